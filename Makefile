@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := core estimators network agents scenarios studies
+export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: install demo test lint bench clean
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[mpich,$*]"
+	touch $@
+
+demo: install
+	$(BIN)/gossipsense sweep ring --vary gossip.rate=4,8,16,32,64,128,192,256 --out results/demo
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# mypy cannot follow the package-dir mapping, so it is shown the folders under their installed names.
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/gossipsense
+	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/gossipsense/$$folder; done
+	MYPYPATH=build/typing $(BIN)/mypy -p gossipsense
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf build dist results *.egg-info

@@ -1,0 +1,63 @@
+"""Array types, and the checks that stop a wrong matrix from broadcasting silently."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def numbers(value: ArrayLike, name: str, *, missing: bool = False) -> Floats:
+    """`value` as a fresh float array. With `missing`, NaN is allowed."""
+    try:
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
+    if (np.isinf(array) if missing else ~np.isfinite(array)).any():
+        raise InputError(f"{name} must hold finite numbers.")
+    return array
+
+
+def dimensions(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape)) or "a single number"
+
+
+def covariance(matrix: Floats, name: str, *, definite: bool = False) -> Floats:
+    """Check a square matrix, or a stack of them, and return it exactly symmetric.
+
+    The test is made on correlations, so that it does not depend on units.
+    """
+    variances = np.diagonal(matrix, axis1=-2, axis2=-1)
+    if (variances < 0).any():
+        raise InputError(f"{name} is not a covariance: it has a negative variance, {variances.min():g}.")
+    sd = np.sqrt(np.where(variances > 0, variances, 1.0))
+    correlation = matrix / (sd[..., :, None] * sd[..., None, :])
+    if np.abs(correlation - correlation.swapaxes(-1, -2)).max() > 1e-8:
+        raise InputError(f"{name} is not a covariance: it is not symmetric.")
+    least = np.linalg.eigvalsh(correlation).min()
+    if least < -1e-9 or matrix[variances == 0].any():
+        raise InputError(f"{name} is not a covariance: it has a negative eigenvalue.")
+    if definite and least < 1e-13:
+        raise InputError(f"{name} is singular, but must be positive definite. Give every direction some noise.")
+    return (matrix + matrix.swapaxes(-1, -2)) / 2
+
+
+def square_root(matrix: Floats) -> Floats:
+    """A factor L with L L' = `matrix`, for a stack of covariances that may be singular.
+
+    Cholesky's, with empty pivots skipped: unlike an eigenvector basis it is unique, so draws repeat on any machine.
+    """
+    rest = matrix.copy()
+    factor = np.zeros_like(rest)
+    for j in range(matrix.shape[-1]):
+        pivot = rest[..., j, j]
+        factor[..., j:, j] = (
+            rest[..., j:, j] / np.sqrt(np.where(pivot > 1e-13 * matrix[..., j, j], pivot, np.inf))[..., None]
+        )
+        rest -= factor[..., :, j, None] * factor[..., None, :, j]
+    return factor
