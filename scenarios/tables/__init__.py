@@ -1,0 +1,37 @@
+"""The one reader for users' tables of readings, positions and links, and the writer of result tables."""
+
+from typing import TYPE_CHECKING
+
+from ...core.exports import on_demand
+
+if TYPE_CHECKING:
+    from .links import read_links
+    from .options import TableOptions
+    from .positions import Positions, read_positions
+    from .readings import Readings, read_readings
+    from .text import read_text
+    from .written import read_written, write_table
+
+__all__ = [
+    "Positions",
+    "Readings",
+    "TableOptions",
+    "read_links",
+    "read_positions",
+    "read_readings",
+    "read_text",
+    "read_written",
+    "write_table",
+]
+
+__getattr__ = on_demand(
+    __name__,
+    {
+        "links": ["read_links"],
+        "options": ["TableOptions"],
+        "positions": ["Positions", "read_positions"],
+        "readings": ["Readings", "read_readings"],
+        "text": ["read_text"],
+        "written": ["read_written", "write_table"],
+    },
+)

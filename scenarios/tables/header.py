@@ -1,0 +1,118 @@
+"""Which rows are titles, the header, units, data and a footer."""
+
+import re
+from collections.abc import Collection
+from statistics import median_low
+
+from ...core.errors import InputError
+from .options import option
+from .rows import Rows
+from .words import is_date, is_datum, is_missing, is_number, key
+
+HEAD = 200
+UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[°%µ].*|[a-z]{1,4}\d?/[a-z]{1,3}[\d²³]?|\d+[sdn]|deg(?:rees?)?[ _]?\w{0,10}|units?|[ckfmsvw]"
+    r"|[ckm]m|ft|[hk]?pa|m?bar|[km][vwa]|mwh|pp[mb]|lux|sec|volts|met(?:er|re)s|celsius|percent|avg|smp|min|max|tot",
+    re.IGNORECASE,
+)
+SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|count|min|max|minimum|maximum):?", re.IGNORECASE)
+
+
+def find_header(rows: Rows, keywords: Collection[str], line: int | None) -> tuple[list[str] | None, int]:
+    """The column names, if there are any, and the index of the row after them."""
+    if line == 0:
+        return None, 0
+    if line is not None:
+        if line not in rows.lines:
+            raise InputError(f"{rows.source}: {option('header')} is {line}, but no row starts on that line.")
+        at = rows.lines.index(line)
+        return rows.cells[at], at + 1
+
+    head = [(i, row) for i, row in enumerate(rows.cells[: 10 * HEAD]) if any(row)][:HEAD]
+    if not head:
+        raise InputError(f"{rows.source} holds no table.")
+    typical = median_low(_filled(row) for _, row in head[len(head) // 2 :])
+    # A title fills fewer cells than the data do. A header may leave its first cell empty.
+    wide = [(i, row) for i, row in head if _filled(row) + (not row[0]) >= typical]
+    data = next((n for n, (_, row) in enumerate(wide) if _is_plain_data(row)), len(wide))
+
+    named = [(i, row) for i, row in head if i <= wide[min(data, len(wide) - 1)][0] and _filled(row) >= min(typical, 2)]
+    scores = {i: score for i, row in named if (score := _header_score(row, keywords, typical))}
+    if scores:
+        best = [i for i in scores if scores[i] == max(scores.values())]
+        at = best[-1] if len(best) > 1 and not any(rows.cells[best[-1] - 1]) else best[0]
+        return rows.cells[at], at + 1
+
+    if 0 < data < len(wide):
+        above = [i for i, row in wide[:data] if not all(map(is_missing, row))]
+        texts = [i for i in above if not any(map(is_number, rows.cells[i]))] or above[:1]
+        if texts:
+            at = ([i for i in texts if not _is_units(rows.cells[i])] or texts[:1])[-1]
+            return rows.cells[at], at + 1
+
+    at, first = wide[0]
+    comment = rows.comments.get(rows.lines[at] - 1, [])
+    if len(comment) == len(first) > 1 and not any(map(is_date, comment)):
+        rows.notes.append(f"The comment on line {rows.lines[at] - 1} was read as the header.")
+        return comment, at
+    below = [row for _, row in wide[1:]]
+    for j, cell in enumerate(first):
+        column = [row[j] for row in below if j < len(row) and not is_missing(row[j])]
+        label = not is_datum(cell) and (not is_missing(cell) or (j == 0 and any(map(is_date, column))))
+        if label and column and all(map(is_datum, column)):
+            return first, at + 1
+    if not first[0] and len(first) > 1 and all(row[0] == str(n) for n, row in enumerate(below)):
+        return first, at + 1
+    return None, at
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _is_plain_data(row: list[str]) -> bool:
+    cells = [cell for cell in row if not is_missing(cell)]
+    return bool(cells) and (is_date(cells[0]) or all(map(is_datum, cells)))
+
+
+def _header_score(row: list[str], keywords: Collection[str], typical: int) -> tuple[bool, int, int] | None:
+    known = sum(key(cell) in keywords for cell in row if not cell.endswith(":"))
+    if not known or any(is_date(cell) and key(cell) not in keywords for cell in row):
+        return None
+    return _filled(row) >= typical, known, _filled(row)
+
+
+def _is_units(row: list[str]) -> bool:
+    cells = [cell for cell in row if not is_missing(cell)]
+    return (
+        bool(cells) and not any(map(is_datum, cells)) and 2 * sum(bool(UNIT.fullmatch(c)) for c in cells) >= len(cells)
+    )
+
+
+def skip_units(rows: Rows, start: int) -> int:
+    """The index of the first row of data, past any rows of units."""
+    first = next((i for i in range(start, min(start + 6, len(rows.cells))) if any(map(is_datum, rows.cells[i]))), start)
+    for i in range(start, first):
+        row, below = rows.cells[i], rows.cells[first]
+        above_data = [cell for cell, datum in zip(row, below, strict=False) if is_datum(datum)]
+        if _is_units(above_data) or (any(map(is_date, below)) and not all(map(is_missing, row))):
+            rows.notes.append(f"Line {rows.lines[i]} was skipped as a row of units.")
+            start = i + 1
+    return start
+
+
+def skip_footer(rows: Rows, start: int, width: int) -> int:
+    """The index after the last row of data."""
+    end = len(rows.cells)
+    while end > start:
+        row = rows.cells[end - 1]
+        if any(row):
+            label = row[0]
+            apart = " " in label or not any(rows.cells[end - 2])
+            remark = width > 1 and _filled(row) == 1 and apart and label[:1].isalpha() and not is_date(label)
+            summary = SUMMARY.fullmatch(label) and is_datum((rows.cells[start] or [""])[0])
+            if not (remark or summary):
+                break
+            rows.notes.append(f"Line {rows.lines[end - 1]} was skipped as a footer.")
+        end -= 1
+    return end

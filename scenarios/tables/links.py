@@ -1,0 +1,94 @@
+"""Which sensor can reach which, and how reliably."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ...core.errors import InputError, listing
+from .options import TableOptions, option
+from .rows import Rows
+from .table import Source, Table, load
+from .values import numbers
+from .words import is_datum, key, quoted
+
+ENDS = (
+    *(("sender", "receiver"), ("source", "target"), ("source", "destination"), ("from", "to"), ("src", "dst")),
+    *(("src", "dest"), ("tx", "rx"), ("fromnode", "tonode"), ("fromid", "toid"), ("senderid", "receiverid")),
+    *((stem + one, stem + two) for stem in ("node", "sensor") for one, two in ("12", "ab")),
+    *(("a", "b"), ("u", "v"), ("i", "j")),
+)
+PROBABILITY = ("probability", "prob", "p", "deliveryprobability", "delivery", "prr", "pdr", "reliability")
+KEYWORDS = {*PROBABILITY, *(name for pair in ENDS for name in pair if len(name) > 1)} - {"p", "node1", "node2"}
+KEYWORDS -= {"sensor1", "sensor2", "nodea", "nodeb", "sensora", "sensorb"}  # sensors have these names too
+
+
+def read_links(source: Source, options: TableOptions | None = None) -> pd.DataFrame:
+    """A row for each link: sender, receiver, probability (NaN if none is given) and the line that it came from.
+
+    `attrs["notes"]` tells what was assumed or skipped.
+    """
+    table = load(source, "links", options, KEYWORDS, _names_the_ends)
+    table.keep(~table.empty_rows())
+    sender, receiver, chance = _columns(table)
+    if ignored := [quoted(name) for j, name in enumerate(table.names) if j not in (sender, receiver, chance)]:
+        table.notes.append(f"Columns ignored as not describing links: {listing(ignored)}.")
+    links = pd.DataFrame(
+        {
+            "sender": table.labels(sender),
+            "receiver": table.labels(receiver),
+            "probability": np.nan if chance is None else _probabilities(table, chance),
+            "line": table.lines,
+        }
+    )
+    links = links.drop_duplicates(["sender", "receiver", "probability"])
+    if (clash := links.duplicated(["sender", "receiver"])).any():
+        row = clash.idxmax()
+        raise InputError(
+            f"{table.source}, {table.place(row)}: the link from {quoted(links.sender[row])} to "
+            f"{quoted(links.receiver[row])} is a duplicate with another probability. Keep only one."
+        )
+    links = links.reset_index(drop=True)
+    links.attrs["notes"] = table.notes
+    return links
+
+
+def _names_the_ends(rows: Rows, start: int) -> bool:
+    """Whether a first row such as a,b is a header rather than a link."""
+    first = rows.cells[start]
+    if tuple(map(key, first[:2])) not in ENDS or any(map(is_datum, first[2:])):
+        return False
+    if any(cell in first[:2] for row in rows.cells[start + 1 :] for cell in row[:2]):
+        if len(first[0]) > 1:
+            return False
+        raise InputError(
+            f"{rows.source}, line {rows.lines[start]}: this may be a header or a link. "
+            f"Put the header sender,receiver on the first line, or set {option('header')}."
+        )
+    return True
+
+
+def _columns(table: Table) -> tuple[int, int, int | None]:
+    count = len(table.names)
+    if not table.has_header and count in (2, 3):
+        return 0, 1, 2 if count == 3 else None
+    for one, other in ENDS:
+        sender, receiver = table.find([one]), table.find([other])
+        if sender is not None and receiver is not None:
+            return sender, receiver, table.find(PROBABILITY)
+    raise InputError(
+        f"{table.source} needs the columns sender and receiver, and optionally probability, "
+        f"but has {table.column_list() if table.has_header else f'{count} without a header'}."
+    )
+
+
+def _probabilities(table: Table, column: int) -> Floats:
+    cells = table.text(column)
+    if not any(cells):
+        return np.full(len(cells), np.nan)
+    values = numbers(table, column, required=True)
+    if "%" in table.names[column] or "percent" in table.names[column].lower() or cells[0].endswith("%"):
+        values /= 100
+    if (outside := (values < 0) | (values > 1)).any():
+        row = int(outside.argmax())
+        raise table.error(row, column, f"{quoted(cells[row])} is not a probability. Write 0..1, or 0%..100%.")
+    return values

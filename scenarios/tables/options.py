@@ -1,0 +1,49 @@
+"""The options that settle what a table leaves ambiguous."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class TableOptions(BaseModel):
+    """What the reader should not work out for itself. Most files need none of these."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    encoding: str | None = Field(None, description="Text encoding, such as cp1250.")
+    delimiter: str | None = Field(None, description="What separates columns: one character, 'tab' or 'space'.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: '.' or ','.")
+    sheet: str | None = Field(None, description="Worksheet of an xlsx file: its name, or its number from 1.")
+    header: int | None = Field(None, ge=0, description="The line with the column names; 0 if there is none.")
+    time_column: str | None = Field(None, description="The column of times; 'none' if rows are epochs.")
+    sensor_column: str | None = Field(None, description="The column of sensor names.")
+    columns: tuple[str, ...] | None = Field(None, description="The columns that hold readings.")
+    missing: tuple[str, ...] | None = Field(None, description="Further marks of a missing reading, such as -9999.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="Order in dates: dmy, mdy or ymd.")
+    timezone: str | None = Field(None, description="Zone of the logger's clock, such as Europe/Prague.")
+    duplicates: Literal["first", "last", "mean"] | None = Field(
+        None, description="Which of a sensor's readings at one time to keep: first, last or mean."
+    )
+    step: str | None = Field(None, description="Length of an epoch, such as 30min, 1 month, or a number.")
+
+    @field_validator("columns", "missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | int | float) else value
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        value = DELIMITER_NAMES.get(value.lower(), value)
+        if len(value) != 1 or value in '"\r\n\0':
+            raise ValueError("must be one character other than a quote, or 'tab' or 'space'")
+        return value
+
+
+def option(name: str) -> str:
+    """An option as a message names it, for both a scenario file and the command line."""
+    return f"the option {name} (--{name.replace('_', '-')})"

@@ -1,0 +1,87 @@
+"""From a path to text: the one place that opens users' files and decodes them."""
+
+import codecs
+import re
+from os import PathLike
+from pathlib import Path
+
+from ...core.errors import InputError
+from . import limits
+from .options import option
+
+FilePath = str | PathLike[str]
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    """The text of a file, without a byte-order mark and with plain newlines."""
+    return decode(read_bytes(path), str(path), encoding)[0]
+
+
+def read_bytes(path: FilePath) -> bytes:
+    try:
+        file = Path(path).expanduser()
+        if file.is_dir():
+            raise IsADirectoryError(0, "it is a folder")
+        too_large = file.stat().st_size > limits.MOST_BYTES
+        with file.open("rb") as stream:
+            # A pipe has no size, so the read is bounded too.
+            data = b"" if too_large else stream.read(limits.MOST_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file.") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if too_large or len(data) > limits.MOST_BYTES:
+        raise InputError(f"{path} is larger than the limit of {limits.MOST_BYTES / 2**20:g} MiB. Split it.")
+    return data
+
+
+def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be assumed."""
+    notes = []
+    known = next((name for mark, name in MARKS if data.startswith(mark)), None) or encoding or _unmarked_utf16(data)
+    try:
+        try:
+            text = data.decode(known or "utf-8")
+        except UnicodeDecodeError:
+            if known:
+                raise
+            text = data.decode("cp1252")
+            notes.append(
+                f"The file is not UTF-8 and was read as cp1252. If names look wrong, set {option('encoding')}."
+            )
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{source}, line {line}: this is not {known or 'UTF-8 or cp1252'} text. "
+            f"Save the file as UTF-8, or set {option('encoding')}."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(f"{source}: {option('encoding')} is '{encoding}', which is no text encoding.") from None
+    # Loggers pad files with NUL, and DOS ends them with Ctrl-Z.
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if found := BINARY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"{source}, line {line}: this is not text. Save the file as UTF-8, or set {option('encoding')}."
+        )
+    return text, notes
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly Latin text in UTF-16 has a zero in every other byte."""
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

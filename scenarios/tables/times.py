@@ -1,0 +1,200 @@
+"""Which columns of a table tell the time, and what time they tell."""
+
+import re
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import InputError
+from .dates import CLOCK, Blame, offset_seconds, parse_dates, split_clock
+from .options import option
+from .table import Table
+from .values import holds_numbers, numbers
+from .words import STAMP_NAMES, TIME_NAMES, WEAK_TIME_NAMES, is_date, is_missing, is_number, key, quoted
+
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+OFFSET = re.compile(r"(?:UTC|GMT) ?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
+
+
+def time_columns(table: Table) -> list[int]:
+    """No column, one, a date with its time of day and zone, or a year with its month, day and so on."""
+    wanted = table.options.time_column
+    if wanted is not None and wanted.lower() == "none" and wanted not in table.names:
+        return []
+    keys = [key(name) for name in table.names]
+    samples = [_sample(table, j) for j in range(len(keys))]
+    clocks = [j for j, cell in enumerate(samples) if CLOCK.match(cell)]
+    dated = [j for j, cell in enumerate(samples) if is_date(cell) and j not in clocks]
+    named = [j for j, name in enumerate(keys) if name in TIME_NAMES]
+    if wanted is not None:
+        main = table.named(wanted, "time_column")
+    elif dated:
+        main = next((j for j in dated if j in named), dated[0])
+    elif "year" in keys and "month" in keys:
+        count = next((n for n, part in enumerate(CALENDAR) if part not in keys), len(CALENDAR))
+        return [keys.index(part) for part in CALENDAR[:count]]
+    elif named or clocks:
+        main = min(named + clocks, key=lambda j: (keys[j] not in STAMP_NAMES, keys[j].startswith("epoch"), j))
+    elif keys and _first_is_time(table, keys[0]):
+        main = 0
+    else:
+        return []
+    if main in clocks:
+        return [main]
+    parts = [] if ":" in samples[main] else clocks[:1]
+    if not parts and main in dated and ":" not in samples[main] and "hour" in keys:
+        parts = [keys.index("hour")]
+    return [main, *parts, *(j for j, name in enumerate(keys) if name == "tzcd" and j != main)]
+
+
+def _sample(table: Table, column: int) -> str:
+    cells = table.columns[column]
+    if isinstance(cells, pd.DatetimeIndex):
+        return "2000-01-01" if (cells == cells.normalize()).all() else "2000-01-01 00:00"
+    return next((cell for cell in cells if not is_missing(cell)), "") if table.is_text(column) else ""
+
+
+def _first_is_time(table: Table, name: str) -> bool:
+    if len(table.names) < 2 or not holds_numbers(table, 0):
+        return False
+    if table.names[0] in ("", "Unnamed: 0"):
+        return not table.from_file and not table.names[0]
+    if name not in WEAK_TIME_NAMES:
+        return False
+    if table.names[0].startswith("T") and name in ("t", "ts"):  # more often a temperature
+        steps = np.diff(numbers(table, 0))
+        return len(steps) > 1 and steps[0] > 0 and bool(np.allclose(steps, steps[0]))
+    return True
+
+
+def read_times(table: Table, columns: list[int], sensors: np.ndarray | None) -> pd.Index:
+    """The time of each row. `sensors`, for a long table, tells whose clock each row follows."""
+    main = columns[0]
+    times = table.columns[main]
+    if len(columns) > 1 or not isinstance(times, pd.DatetimeIndex):
+        times = _parse(table, columns)
+    if times.hasnans:
+        raise table.error(int(times.isna().argmax()), main, "the time is missing.")
+    if table.options.timezone is None:
+        return times
+    if not isinstance(times, pd.DatetimeIndex):
+        raise InputError(f"{table.source}: {option('timezone')} needs dates, but the times are plain numbers.")
+    return _in_zone(table, main, times, sensors)
+
+
+def _parse(table: Table, columns: list[int]) -> pd.Index:
+    main, name = columns[0], key(table.names[columns[0]])
+    texts = table.text(main)
+    if (empty := texts == "").any():
+        raise table.error(int(empty.argmax()), main, "the time is missing. Fill it in, or remove the row.")
+    if len(columns) > 1:
+        texts = _joined(table, columns)
+    elif is_number(texts[0]) and not is_date(texts[0]):
+        compact = _compact_dates(texts, name)
+        if compact is None:
+            return _numeric(table, main, name)
+        table.notes.append(f"Times such as {texts[0]} were read as dates.")
+        texts = compact
+    codes, distinct = pd.factorize(texts)
+
+    def blame(i: int, problem: str) -> InputError:
+        return table.error(int((codes == i).argmax()), main, problem)
+
+    if all(map(CLOCK.match, distinct)):
+        return _times_of_day(list(distinct), blame)[codes]
+    return parse_dates(list(distinct), table.options.date_order, blame, table.notes)[codes]
+
+
+def _joined(table: Table, columns: list[int]) -> np.ndarray:
+    keys = [key(table.names[j]) for j in columns]
+    parts = [table.text(j) for j in columns]
+    for j, part in zip(columns, parts, strict=True):
+        if (empty := part == "").any():
+            raise table.error(int(empty.argmax()), j, "this part of the time is missing.")
+    if keys[:2] == ["year", "month"]:
+        parts += [np.full(len(table.lines), default, dtype=object) for default in "111000"[len(parts) :]]
+        texts = [f"{y}-{m}-{d} {h}:{n:0>2}:{s:0>2}" for y, m, d, h, n, s in zip(*parts, strict=True)]
+        return np.array(texts, dtype=object)
+    if keys[-1] != "tzcd" or len(columns) > 2:
+        # A spreadsheet stores a bare date as its midnight.
+        parts[0] = np.array([re.sub("[T ]00:00:00$", "", day) for day in parts[0]], dtype=object)
+        parts[1] = np.array([clock if ":" in clock else clock + ":00" for clock in parts[1]], dtype=object)
+    return np.array([" ".join(cells) for cells in zip(*parts, strict=True)], dtype=object)
+
+
+def _compact_dates(texts: np.ndarray, name: str) -> np.ndarray | None:
+    """Spell out 20240331 or 202403311400, in which the end of a month would otherwise look like a gap."""
+    day = r"(0[1-9]|[12]\d|3[01])" + ("?" if name in STAMP_NAMES | {"month"} else "")
+    pattern = re.compile(rf"((?:19|20)\d\d)(0[1-9]|1[0-2]){day}(?:([01]\d|2[0-4])([0-5]\d)([0-5]\d)?)?")
+    spelled = []
+    for text in texts:
+        found = pattern.fullmatch(text)
+        if not found or len(text) != len(texts[0]) or len(text) == 10:  # ten digits are Unix seconds
+            return None
+        y, m, d, h, n, s = found.groups()
+        spelled.append(f"{y}-{m}-{d or '01'} {h or '00'}:{n or '00'}:{s or '00'}")
+    return np.array(spelled, dtype=object)
+
+
+def _numeric(table: Table, column: int, name: str) -> pd.Index:
+    values = numbers(table, column, required=True)
+    if name in STAMP_NAMES - {"timestamp"} and values.min() > 20_000 and values.max() < 80_000:
+        table.notes.append(f"Column {quoted(table.names[column])} was read as a spreadsheet's day numbers.")
+        return pd.Timestamp("1899-12-30") + pd.to_timedelta(np.rint(values * 86_400), unit="s")
+    if np.abs(values).max() > 1e100:
+        raise table.error(int(np.abs(values).argmax()), column, "this number is too large for a time.")
+    whole = (values == np.rint(values)).all() and np.abs(values).max() < 2**62
+    return pd.Index(values.astype(np.int64) if whole else values)
+
+
+def _times_of_day(texts: list[str], blame: Blame) -> pd.Index:
+    seconds: list[float] = []
+    for i, text in enumerate(texts):
+        try:
+            seconds.append(split_clock(text)[1])
+        except ValueError:
+            raise blame(i, f"{quoted(text)} is not a time of day.") from None
+        if i and abs(seconds[i] - seconds[i - 1]) > 12 * 3600:
+            raise blame(i, f"{quoted(text)} may be on another day than {quoted(texts[i - 1])}. Add a column of dates.")
+    return pd.Index(seconds)
+
+
+def _zone(name: str, source: str) -> tzinfo:
+    if fixed := OFFSET.fullmatch(name) or OFFSET.fullmatch("UTC" + name):
+        return timezone(timedelta(seconds=offset_seconds(fixed[1])))
+    try:
+        return ZoneInfo("UTC" if name.upper() == "UTC" else name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"{source}: {option('timezone')} is {quoted(name)}, which is no zone. Write Europe/Prague, UTC or +02:00."
+        ) from None
+
+
+def _in_zone(table: Table, column: int, times: pd.DatetimeIndex, sensors: np.ndarray | None) -> pd.DatetimeIndex:
+    zone = _zone(table.options.timezone or "", table.source)
+    if times.tz is None and (stated := OFFSET.search(table.names[column])):
+        times = times.tz_localize(_zone(stated[0], table.source))
+    if times.tz is not None:
+        return times.tz_convert(zone)
+    summer = np.ones(len(times), dtype=bool)
+    skipped = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT").isna()
+    if skipped.any():
+        row = int(skipped.argmax())
+        raise table.error(row, column, f"clocks in {zone} skipped {times[row]}. Set {option('timezone')} to an offset.")
+    # In the hour that autumn repeats, winter time begins where a sensor's clock steps back.
+    twice = np.flatnonzero(times.tz_localize(zone, ambiguous="NaT").isna())
+    owners = np.zeros(len(twice)) if sensors is None else sensors[twice]
+    for _, group in pd.Series(twice).groupby([owners, times[twice].year]):
+        rows = group.to_numpy()
+        back = np.flatnonzero(times[rows[1:]] <= times[rows[:-1]])
+        if len(back) != 1 or times[0] > times[-1]:
+            raise table.error(
+                rows[0],
+                column,
+                f"clocks in {zone} showed {times[rows[0]]} twice, and the order of the rows does not tell which is "
+                f"meant. Add offsets to the times, or set {option('timezone')} to an offset.",
+            )
+        summer[rows[back[0] + 1 :]] = False
+    return times.tz_localize(zone, ambiguous=summer)

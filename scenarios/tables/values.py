@@ -1,0 +1,143 @@
+"""From a column of text to numbers: missing marks, decimal commas, grouped digits and units."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from ...core.arrays import Floats
+from .options import option
+from .table import Table
+from .words import MISSING, is_date, is_number, quoted
+
+
+def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+
+
+SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+WITH_UNIT = re.compile(r"([-+−]?[\d.,]+)(?: ?([°%µ]\S{0,5})| ([A-Za-z][A-Za-z/²³]{0,5}))")
+
+
+def holds_numbers(table: Table, column: int) -> bool:
+    """Whether a column is meant as numbers, even if some cells are not, or all are missing."""
+    if not table.is_text(column):
+        return table.columns[column].dtype.kind != "M"
+    marks = _missing_marks(table)
+    seen = False
+    for cell in table.columns[column]:
+        if cell.lower() not in marks:
+            if (is_number(cell) or WITH_UNIT.fullmatch(cell)) and not is_date(cell):
+                return True
+            seen = True
+    return not seen
+
+
+def numbers(table: Table, column: int, *, required: bool = False) -> Floats:
+    """A column as floats, with NaN where missing. A `required` column, such as a coordinate, may miss none."""
+    if table.is_text(column):
+        values = _parse(table, column, required)
+    elif holds_numbers(table, column):
+        values = table.columns[column].astype(float)
+    else:
+        raise table.error(0, column, "these are dates, where numbers are needed.")
+    for mark in () if required else table.options.missing or ():
+        with suppress(ValueError):
+            values[values == float(mark.replace(",", "."))] = np.nan
+    bad = ~np.isfinite(values) if required else np.isinf(values)
+    if bad.any():
+        raise _not_a_number(table, int(bad.argmax()), column, required)
+    return values
+
+
+def _missing_marks(table: Table) -> frozenset[str]:
+    return MISSING | {mark.strip().lower() for mark in table.options.missing or ()}
+
+
+def _not_a_number(table: Table, row: int, column: int, required: bool, decimal: str = "") -> Exception:
+    cell = table.text(column)[row]
+    if not cell:
+        return table.error(row, column, "the number is missing.")
+    if decimal and is_number(cell):
+        problem = f"is not a number with '{decimal}' as its decimal mark. Mend it, or set {option('decimal')}."
+    elif required:
+        problem = "is not a finite number."
+    else:
+        problem = (
+            f"is not a finite number. If it marks a missing value, add it to {option('missing')}; "
+            f"to leave the column out, set {option('columns')}."
+        )
+    return table.error(row, column, f"{quoted(cell)} {problem}")
+
+
+def _parse(table: Table, column: int, required: bool) -> Floats:
+    marks = MISSING if required else _missing_marks(table)
+    cells = ["nan" if cell.lower() in marks else cell for cell in table.columns[column]]
+    joined = "".join(cells)
+    # float() is exact and quick, but would also take 1_0.
+    if "_" not in joined and ("." not in joined or ("," not in joined and _decimal_mark(table, column, cells) == ".")):
+        with suppress(ValueError):
+            return np.array([float(cell) for cell in cells])
+
+    cells = _without_unit(table, column, [cell.replace("−", "-") for cell in cells])
+    decimal = _decimal_mark(table, column, cells)
+    spelling, plain = SPELLINGS[decimal], PLAIN[decimal]
+    for row, cell in enumerate(cells):
+        if cell != "nan" and not spelling.fullmatch(cell):
+            raise _not_a_number(table, row, column, required, decimal)
+    return np.array([float(cell.translate(plain)) for cell in cells])
+
+
+def _without_unit(table: Table, column: int, cells: list[str]) -> list[str]:
+    """Drop a unit, provided that every number in the column has the same one."""
+    units, bare = set(), []
+    for cell in cells:
+        if found := WITH_UNIT.fullmatch(cell):
+            units.add(found[2] or found[3])
+        elif cell != "nan":
+            return cells
+        bare.append(found[1] if found else cell)
+    if len(units) != 1:
+        return cells
+    table.notes.append(f"The unit {quoted(units.pop())} was dropped from column {quoted(table.names[column])}.")
+    return bare
+
+
+def _proven_mark(cells: list[str] | np.ndarray) -> str | None:
+    """The decimal mark of the first number that can be read in only one way. 1,234 and 1.234 prove nothing."""
+    for cell in cells:
+        if "," in cell or "." in cell:
+            fitting = [mark for mark, spelling in SPELLINGS.items() if spelling.fullmatch(cell)]
+            if len(fitting) == 1:
+                return fitting[0]
+    return None
+
+
+def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
+    if mark := table.options.decimal or _proven_mark(cells):
+        return mark
+    row = next((i for i, cell in enumerate(cells) if ("," in cell or "." in cell) and is_number(cell)), None)
+    if row is None:
+        return "."
+    if table.decimal_marks is None:
+        texts = (cells for j, cells in enumerate(table.columns) if table.is_text(j))
+        table.decimal_marks = {mark for mark in map(_proven_mark, texts) if mark}
+    seen = "," if "," in cells[row] else "."
+    if seen == "." and (not table.delimiter or (table.delimiter != ";" and "," not in table.decimal_marks)):
+        return "."
+    if len(table.decimal_marks) == 1:
+        return next(iter(table.decimal_marks))
+    # Three decimals throughout is how loggers write; 987 beside 1,234 suggests thousands.
+    if table.delimiter == ";" and not table.decimal_marks and all(seen in cell or cell == "nan" for cell in cells):
+        note = f"'{seen}' was read as the decimal mark. If it groups thousands, set {option('decimal')}."
+        if note not in table.notes:
+            table.notes.append(note)
+        return seen
+    raise table.error(
+        row,
+        column,
+        f"in {quoted(cells[row])}, '{seen}' may be a decimal mark or group thousands. "
+        f"Set {option('decimal')} to '.' or ','.",
+    )
