@@ -132,12 +132,11 @@ def _parse_step(text: str, dated: bool, source: str) -> float:
 
 
 def _guesses(since: Floats, seen: np.ndarray) -> Iterator[float]:
-    gaps = np.diff(since)
-    yield from np.quantile(gaps, [0.5, 0.2], method="lower")
     # Sensors that report moments apart make short gaps between rows, but not between their own readings.
     own = np.concatenate([np.diff(since[seen[:, j]]) for j in range(min(seen.shape[1], 100))])
     if own.size:
         yield from np.quantile(own, [0.5, 0.2], method="lower")
+    yield from np.quantile(np.diff(since), [0.5, 0.2], method="lower")
 
 
 def _fits(since: Floats, guess: float) -> Iterator[tuple[Floats, float, float]]:

@@ -89,13 +89,19 @@ def _is_units(row: list[str]) -> bool:
     )
 
 
-def skip_units(rows: Rows, start: int) -> int:
-    """The index of the first row of data, past any rows of units."""
+def skip_units(rows: Rows, start: int, labelled: bool) -> int:
+    """The index of the first row of data, past any rows of units.
+
+    Dashes alone are units only if rows are `labelled` by a time or a name; otherwise they are an empty epoch.
+    """
     first = next((i for i in range(start, min(start + 6, len(rows.cells))) if any(map(is_datum, rows.cells[i]))), start)
     for i in range(start, first):
         row, below = rows.cells[i], rows.cells[first]
         above_data = [cell for cell, datum in zip(row, below, strict=False) if is_datum(datum)]
-        if _is_units(above_data) or (any(map(is_date, below)) and not all(map(is_missing, row))):
+        dashes = "-" in row and all(map(is_missing, row))
+        if dashes and not labelled:
+            rows.notes.append(f"The dashes on line {rows.lines[i]} were read as missing readings, not as units.")
+        elif dashes or _is_units(above_data) or (any(map(is_date, below)) and not all(map(is_missing, row))):
             rows.notes.append(f"Line {rows.lines[i]} was skipped as a row of units.")
             start = i + 1
     return start
@@ -115,4 +121,6 @@ def skip_footer(rows: Rows, start: int, width: int) -> int:
                 break
             rows.notes.append(f"Line {rows.lines[end - 1]} was skipped as a footer.")
         end -= 1
+    if end < len(rows.cells) and len(rows.cells[end]) > 1 and not any(rows.cells[end]):
+        rows.notes.append(f"Empty rows at the end were dropped, from line {rows.lines[end]}.")
     return end

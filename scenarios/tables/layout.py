@@ -9,6 +9,7 @@ from ...core.errors import InputError, listing
 from .options import option
 from .rows import Rows
 from .table import Table
+from .times import CALENDAR
 from .values import holds_numbers
 from .words import SENSOR_NAMES, TIME_NAMES, is_missing, is_number, key, quoted
 
@@ -40,13 +41,14 @@ def numbers_are_names(rows: Rows, start: int) -> bool:
     raise InputError(
         f"{rows.source}, line {rows.lines[start]}: these numbers may be sensor names or readings. "
         f"Set {option('header')} to {rows.lines[start]} for names, or to 0 for readings."
+        + (f" If the comma is a decimal mark, set {option('decimal')}." if len(first) == 2 else "")
     )
 
 
 def sensor_column(table: Table, times: list[int]) -> int | None:
     """The column of names that makes a table long."""
-    if table.options.sensor_column is not None:
-        return table.named(table.options.sensor_column, "sensor_column")
+    if (wanted := table.options.sensor_column) is not None:
+        return None if wanted.lower() == "none" else table.named(wanted, "sensor_column")
     keys = [key(name) for name in table.names]
     has_values = any(name in VALUE_NAMES for name in keys)
     for j in (keys.index(name) for name in SENSOR_NAMES if name in keys):
@@ -71,6 +73,8 @@ def value_columns(table: Table, times: list[int], sensor: int | None) -> list[in
             raise InputError(f"{table.source}: {option('columns')} names the column of times or of sensor names.")
         return chosen
     chosen = [j for j in others if not _is_bookkeeping(table, j) and holds_numbers(table, j)]
+    if times:
+        chosen = [j for j in chosen if table.names[j].lower() not in CALENDAR]
     if sensor is not None:
         named = [j for j in others if key(table.names[j]) in VALUE_NAMES]
         filled = [j for j in chosen if key(table.names[j]) not in PLACE_NAMES and any(table.text(j))]

@@ -28,6 +28,10 @@ def read_links(source: Source, options: TableOptions | None = None) -> pd.DataFr
     `attrs["notes"]` tells what was assumed or skipped.
     """
     table = load(source, "links", options, KEYWORDS, _names_the_ends)
+    if table.from_file and table.options.header is None and _header_is_a_link(table):
+        table = load(source, "links", table.options.model_copy(update={"header": 0}), KEYWORDS)
+    if table.from_file and not table.has_header:
+        table.notes.append(f"There is no header, so line {table.lines[0]} is the first link.")
     table.keep(~table.empty_rows())
     sender, receiver, chance = _columns(table)
     if ignored := [quoted(name) for j, name in enumerate(table.names) if j not in (sender, receiver, chance)]:
@@ -65,6 +69,14 @@ def _names_the_ends(rows: Rows, start: int) -> bool:
             f"Put the header sender,receiver on the first line, or set {option('header')}."
         )
     return True
+
+
+def _header_is_a_link(table: Table) -> bool:
+    """A named sensor above numbered ones, as in hub,1, looks like a header."""
+    ends = table.names[:2]
+    if not table.has_header or len(ends) < 2 or any(set(pair) <= set(map(key, table.names)) for pair in ENDS):
+        return False
+    return any(is_datum(name) or name in table.text(0) or name in table.text(1) for name in ends)
 
 
 def _columns(table: Table) -> tuple[int, int, int | None]:

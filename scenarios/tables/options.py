@@ -12,21 +12,25 @@ class TableOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    encoding: str | None = Field(None, description="Text encoding, such as cp1250.")
-    delimiter: str | None = Field(None, description="What separates columns: one character, 'tab' or 'space'.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: '.' or ','.")
-    sheet: str | None = Field(None, description="Worksheet of an xlsx file: its name, or its number from 1.")
-    header: int | None = Field(None, ge=0, description="The line with the column names; 0 if there is none.")
-    time_column: str | None = Field(None, description="The column of times; 'none' if rows are epochs.")
-    sensor_column: str | None = Field(None, description="The column of sensor names.")
-    columns: tuple[str, ...] | None = Field(None, description="The columns that hold readings.")
-    missing: tuple[str, ...] | None = Field(None, description="Further marks of a missing reading, such as -9999.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="Order in dates: dmy, mdy or ymd.")
-    timezone: str | None = Field(None, description="Zone of the logger's clock, such as Europe/Prague.")
-    duplicates: Literal["first", "last", "mean"] | None = Field(
-        None, description="Which of a sensor's readings at one time to keep: first, last or mean."
+    encoding: str | None = Field(default=None, description="Text encoding, such as cp1250.")
+    delimiter: str | None = Field(default=None, description="What separates columns: one character, 'tab' or 'space'.")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark: '.' or ','.")
+    sheet: str | None = Field(default=None, description="Worksheet of an xlsx file: its name, or its number from 1.")
+    header: int | None = Field(default=None, ge=0, description="The line with the column names; 0 if there is none.")
+    time_column: str | None = Field(default=None, description="The column of times; 'none' if rows are epochs.")
+    sensor_column: str | None = Field(default=None, description="The column of sensor names; 'none' for a wide table.")
+    columns: tuple[str, ...] | None = Field(default=None, description="The columns that hold readings.")
+    missing: tuple[str, ...] | None = Field(
+        default=None, description="Further marks of a missing reading, such as -9999."
     )
-    step: str | None = Field(None, description="Length of an epoch, such as 30min, 1 month, or a number.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Order in dates: dmy, mdy or ymd."
+    )
+    timezone: str | None = Field(default=None, description="Zone of the logger's clock, such as Europe/Prague.")
+    duplicates: Literal["first", "last", "mean"] | None = Field(
+        default=None, description="Which of a sensor's readings at one time to keep: first, last or mean."
+    )
+    step: str | None = Field(default=None, description="Length of an epoch, such as 30min, 1 month, or a number.")
 
     @field_validator("columns", "missing", mode="before")
     @classmethod

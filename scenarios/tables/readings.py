@@ -13,7 +13,7 @@ from .options import TableOptions, option
 from .table import Source, Table, load
 from .times import read_times, time_columns
 from .values import numbers
-from .words import SENSOR_NAMES, TIME_NAMES, quoted
+from .words import SENSOR_NAMES, TIME_NAMES, key, quoted
 
 KEYWORDS = TIME_NAMES | {*SENSOR_NAMES, *layout.VALUE_NAMES}
 SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0)
@@ -59,7 +59,11 @@ def read_readings(source: Source, options: TableOptions | None = None) -> Readin
     frame = _wide(table, when, what) if who is None else _long(table, when, who, what)
     frame = frame.sort_index().rename_axis(index="time", columns=None)
     _note_idle_sensors(frame, table)
-    return Readings(frame, table.notes, table.source, table.options)
+    options = table.options
+    counted = when and key(table.names[when[0]]) == "epoch" and frame.index.dtype.kind == "i"
+    if counted and options.step is None and frame.index[-1] < 1e8:  # larger ones are Unix seconds
+        options = options.model_copy(update={"step": "1"})
+    return Readings(frame, table.notes, table.source, options)
 
 
 def _wide(table: Table, when: list[int], what: list[int]) -> pd.DataFrame:
@@ -81,6 +85,11 @@ def _long(table: Table, when: list[int], who: int, what: list[int]) -> pd.DataFr
     if len(what) > 1:
         choices = listing(quoted(table.names[j]) for j in what)
         raise InputError(f"{start} several could be their readings: {choices}. Choose one with {option('columns')}.")
+    if key(table.names[what[0]]) not in layout.VALUE_NAMES and table.options.sensor_column is None:
+        table.notes.append(
+            f"Column {quoted(table.names[who])} was read as sensor names, and {quoted(table.names[what[0]])} as their "
+            f"readings. If each column is a sensor, set {option('sensor_column')} to none."
+        )
     owners, names = pd.factorize(table.labels(who))
     codes, times = pd.factorize(read_times(table, when, owners), sort=True)
     limits.check_shape(f"{table.source}, with a column for each sensor", len(times), len(names))

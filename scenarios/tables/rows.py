@@ -12,7 +12,7 @@ from .options import TableOptions, option
 from .words import is_datum, is_number, tidy
 
 # '#N/A' is a cell, '#3' a sensor, and a lone '#' before a delimiter the name of a counter column.
-COMMENT = re.compile(r"\s*(?:#(?!\d|[,;\t|]+[^,;\t|]|N/?A|NV\b|[A-Z/0]+!)|//)")
+COMMENT = re.compile(r"\s*(?:#(?!\d|[,;\t|]+[^,;\t|]|N/?A|NV\b|[A-Z/0]+!)|//|```)")
 DELIMITERS = "\t;|,"
 
 
@@ -38,7 +38,7 @@ class Rows:
 
 def split_text(text: str, source: str, options: TableOptions) -> Rows:
     limits.check_shape(source, text.count("\n"), 1)
-    lines = text.removesuffix("\n").split("\n")
+    lines = text.rstrip("\n").split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
     remarks = {i for i, line in enumerate(lines) if COMMENT.match(line) and i + 1 != options.header}
     if declared:

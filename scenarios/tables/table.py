@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from .text import FilePath, decode, read_bytes
 from .words import is_datum, key, quoted, tidy
 from .workbook import split_workbook
 
-Source = FilePath | pd.DataFrame | pd.Series | np.ndarray
+Source: TypeAlias = FilePath | pd.DataFrame | pd.Series | np.ndarray
 
 
 @dataclass
@@ -106,7 +106,7 @@ def load(
     """`keywords` are the column names that mark a header. Without any, `first_row_is_header` has the last word."""
     options = options or TableOptions()
     if not isinstance(source, str | PathLike):
-        return _from_memory(source, f"the {what} table", options)
+        return _from_memory(source, f"the {what} table", options, index_is_time="time" in keywords)
     data = read_bytes(source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source} is an old or password-protected Excel file. Save it as plain xlsx or CSV.")
@@ -119,17 +119,19 @@ def load(
     names, start = find_header(rows, keywords, options.header)
     if names is None and options.header is None and first_row_is_header and first_row_is_header(rows, start):
         names, start = rows.cells[start], start + 1
-    return _from_rows(rows, names, start, options)
+    return _from_rows(rows, names, start, options, keywords)
 
 
-def _from_rows(rows: Rows, names: list[str] | None, start: int, options: TableOptions) -> Table:
+def _from_rows(
+    rows: Rows, names: list[str] | None, start: int, options: TableOptions, keywords: Collection[str]
+) -> Table:
     titles = [i for i in range(start) if any(rows.cells[i]) and rows.cells[i] is not names]
     if names is None and titles and all(is_datum(row[-1]) for row in rows.cells[start : start + 5] if row):
         _refuse_headless(rows, titles[-1], start)
     if titles:
         rows.notes.append(f"Skipped above the table: line {listing(str(rows.lines[i]) for i in titles)}.")
     width = rows.width if names is None else len(names)
-    start = skip_units(rows, start) if names else start
+    start = skip_units(rows, start, any(key(name) in keywords for name in names)) if names else start
     # Files that were joined repeat their header, units included.
     heading = [row for row in rows.cells[:start][-8:] if any(row) and not all(is_datum(cell) for cell in row)]
     body, lines, short = [], [], []
@@ -169,7 +171,7 @@ def _refuse_headless(rows: Rows, title: int, start: int) -> None:
         )
 
 
-def _from_memory(data: Any, source: str, options: TableOptions) -> Table:
+def _from_memory(data: Any, source: str, options: TableOptions, index_is_time: bool) -> Table:
     labelled = isinstance(data, pd.DataFrame | pd.Series)
     try:
         if not labelled and np.ndim(data) not in (1, 2):
@@ -185,8 +187,11 @@ def _from_memory(data: Any, source: str, options: TableOptions) -> Table:
     columns = [_native(column) for _, column in frame.items()]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
-        # Unnamed integers are row labels, which mean nothing after a filter, a sort or a concat.
-        if (index.name is not None or index.dtype.kind not in "iu") and str(index.name) not in names:
+        # Unnamed integers are mere row labels, unless they rise with gaps beside nothing but numbers.
+        telling = index.name is not None or index.dtype.kind not in "iu"
+        if not telling and index_is_time and all(column.dtype.kind in "iuf" for column in columns):
+            telling = index.is_monotonic_increasing and index.is_unique and index[-1] - index[0] >= len(index)
+        if telling and str(index.name) not in names:
             names.insert(0, "" if index.name is None else str(index.name))
             columns.insert(0, _native(index.to_series()))
     return Table(source, options, names, columns, np.arange(len(frame)), has_header=has_header, from_file=False)

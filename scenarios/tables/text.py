@@ -19,12 +19,14 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# A whole word outside ASCII, or an accent in UTF-8, shows that cp1252 would garble the text.
+NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\xa0-\xbf]")
 BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:
     """The text of a file, without a byte-order mark and with plain newlines."""
-    return decode(read_bytes(path), str(path), encoding)[0]
+    return decode(read_bytes(path), str(path), encoding, has_option=encoding is not None)[0]
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -45,15 +47,16 @@ def read_bytes(path: FilePath) -> bytes:
     return data
 
 
-def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+def decode(data: bytes, source: str, encoding: str | None, *, has_option: bool = True) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be assumed."""
     notes = []
+    remedy = "Save the file as UTF-8" + (f", or set {option('encoding')}." if has_option else ".")
     known = next((name for mark, name in MARKS if data.startswith(mark)), None) or encoding or _unmarked_utf16(data)
     try:
         try:
             text = data.decode(known or "utf-8")
         except UnicodeDecodeError:
-            if known:
+            if known or NOT_WESTERN.search(data):
                 raise
             text = data.decode("cp1252")
             notes.append(
@@ -61,10 +64,7 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
             )
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{source}, line {line}: this is not {known or 'UTF-8 or cp1252'} text. "
-            f"Save the file as UTF-8, or set {option('encoding')}."
-        ) from None
+        raise InputError(f"{source}, line {line}: this is not {known or 'UTF-8'} text. {remedy}") from None
     except (LookupError, ValueError):
         raise InputError(f"{source}: {option('encoding')} is '{encoding}', which is no text encoding.") from None
     # Loggers pad files with NUL, and DOS ends them with Ctrl-Z.
@@ -72,9 +72,7 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if found := BINARY.search(text):
         line = text.count("\n", 0, found.start()) + 1
-        raise InputError(
-            f"{source}, line {line}: this is not text. Save the file as UTF-8, or set {option('encoding')}."
-        )
+        raise InputError(f"{source}, line {line}: this is binary data ({found[0]!r}), not text. {remedy}")
     return text, notes
 
 

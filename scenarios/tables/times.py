@@ -12,7 +12,7 @@ from .dates import CLOCK, Blame, offset_seconds, parse_dates, split_clock
 from .options import option
 from .table import Table
 from .values import holds_numbers, numbers
-from .words import STAMP_NAMES, TIME_NAMES, WEAK_TIME_NAMES, is_date, is_missing, is_number, key, quoted
+from .words import SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, WEAK_TIME_NAMES, is_date, is_missing, is_number, key, quoted
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 OFFSET = re.compile(r"(?:UTC|GMT) ?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
@@ -37,7 +37,7 @@ def time_columns(table: Table) -> list[int]:
         return [keys.index(part) for part in CALENDAR[:count]]
     elif named or clocks:
         main = min(named + clocks, key=lambda j: (keys[j] not in STAMP_NAMES, keys[j].startswith("epoch"), j))
-    elif keys and _first_is_time(table, keys[0]):
+    elif keys and _first_is_time(table, keys):
         main = 0
     else:
         return []
@@ -56,17 +56,24 @@ def _sample(table: Table, column: int) -> str:
     return next((cell for cell in cells if not is_missing(cell)), "") if table.is_text(column) else ""
 
 
-def _first_is_time(table: Table, name: str) -> bool:
-    if len(table.names) < 2 or not holds_numbers(table, 0):
+def _first_is_time(table: Table, keys: list[str]) -> bool:
+    """A first column called t, or nothing, is time only if it behaves like time: t may be a temperature."""
+    unnamed = table.names[0] in ("", "Unnamed: 0")
+    if len(keys) < 2 or not (unnamed or keys[0] in WEAK_TIME_NAMES) or not holds_numbers(table, 0):
         return False
-    if table.names[0] in ("", "Unnamed: 0"):
-        return not table.from_file and not table.names[0]
-    if name not in WEAK_TIME_NAMES:
-        return False
-    if table.names[0].startswith("T") and name in ("t", "ts"):  # more often a temperature
-        steps = np.diff(numbers(table, 0))
-        return len(steps) > 1 and steps[0] > 0 and bool(np.allclose(steps, steps[0]))
-    return True
+    if any(name in SENSOR_NAMES for name in keys):
+        return not unnamed
+    values = numbers(table, 0)[~table.empty_rows()]
+    steps = np.diff(np.sort(values))
+    even = len(steps) > 1 and steps[0] > 0 and bool(np.allclose(steps, steps[0], atol=0))
+    rising = bool((np.diff(values) > 0).all()) and table.names[0][:2].strip() not in ("T", "Ts", "TS")
+    is_time = even or rising or (not table.from_file and not table.names[0])
+    if not unnamed:
+        reading = "time" if is_time else "a sensor"
+        table.notes.append(
+            f"Column {quoted(table.names[0])} was read as {reading}. If not, set {option('time_column')}."
+        )
+    return is_time
 
 
 def read_times(table: Table, columns: list[int], sensors: np.ndarray | None) -> pd.Index:

@@ -9,7 +9,7 @@ MISSING = frozenset(
 )
 
 STAMP_NAMES = frozenset({"datetime", "timestamp", "date", "datum", "fecha", "dateandtime", "zeitstempel"})
-TIME_NAMES = STAMP_NAMES | {"time", "times", "epoch", "epochs", "zeit", "uhrzeit", "temps", "hora", "tiempo"}
+TIME_NAMES = STAMP_NAMES | {"time", "times", "epoch", "epochs", "zeit", "uhrzeit", "hora", "tiempo"}
 TIME_NAMES |= {"timestep", "unixtime", "elapsed", "elapsedtime", "timeofday"}
 # These could as well name a sensor, so they count as time only in the first column.
 WEAK_TIME_NAMES = frozenset({"t", "ts", "step", "tick", "sample", "seconds", "minute", "hour", "day", "month", "year"})
@@ -18,6 +18,8 @@ SENSOR_NAMES = (
     *("site", "siteno", "siteid", "device", "deviceid", "name", "id", "location", "place", "channel", "variable"),
 )
 
+PLAIN_FORMS = {0x200B: "", 0xA0: " ", 0x202F: " "} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1B)}
+COLOUR = re.compile(r"\x1b\[[\d;]*m")  # left by logging a serial terminal
 NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \u00a0\u202f]{0,400}|[.,]\d+)(?:[eE][-+]?\d+)?%?")
 DATE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{4}[-/]\d\d?(?![\d.,])|\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}|\d\d?:\d\d|\d{8}T\d|\d{4}年"
@@ -52,8 +54,8 @@ def key(name: str) -> str:
 def tidy(cell: str) -> str:
     """A cell without padding, invisible characters, or the ="007" that guards text from spreadsheets."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\u00a0", " ").replace("\u202f", " ")
-    cell = cell.strip()
+        cell = unicodedata.normalize("NFC", cell).translate(PLAIN_FORMS)
+    cell = COLOUR.sub("", cell).strip() if "\x1b" in cell else cell.strip()
     if cell.startswith(("=", "'")):
         if cell.startswith('="') and cell.endswith('"'):
             return cell[2:-1]

@@ -14,6 +14,8 @@ from .text import FilePath
 FORMULA = re.compile(r"\s*[-+=@]|['\t\r]")
 NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 CHUNK = 500_000  # cells
+# From 3.1, pandas parses floats exactly by default and warns about being asked to.
+EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 def write_table(frame: pd.DataFrame, path: FilePath) -> None:
@@ -23,7 +25,7 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> None:
     try:
         with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.write(",".join(_cell(str(name)) for name in frame.columns) + "\n")
-            # Joining reprs is over twice as fast as DataFrame.to_csv, and gives the same digits.
+            # Joining reprs is faster than DataFrame.to_csv, and gives the same digits.
             for start in range(0, len(frame), step):
                 rows = zip(*(_cells(column[start : start + step]) for column in columns), strict=True)
                 file.write("".join([(",".join(row) or '""') + "\n" for row in rows]))
@@ -69,9 +71,9 @@ def read_written(path: FilePath, text_columns: Iterable[str] = ()) -> pd.DataFra
             dtype={j: str for j, name in enumerate(names) if name in text},
             keep_default_na=False,
             na_values={j: [""] for j, name in enumerate(names) if name not in text},
-            float_precision="round_trip",
             skip_blank_lines=False,
             low_memory=False,
+            **EXACT,
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
