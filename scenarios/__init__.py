@@ -1,0 +1,21 @@
+"""Scenario files and their checks, simulated worlds and faults, and readers for users' data."""
+
+from typing import TYPE_CHECKING
+
+from ..core.exports import on_demand
+
+if TYPE_CHECKING:
+    from .examples import copy_example, list_examples
+    from .scenario import Scenario, load_scenario
+    from .tables import TableOptions, read_positions, read_readings
+
+__all__ = ["Scenario", "TableOptions", "copy_example", "list_examples", "load_scenario", "read_positions", "read_readings"]
+
+__getattr__ = on_demand(
+    __name__,
+    {
+        "examples": ["copy_example", "list_examples"],
+        "scenario": ["Scenario", "load_scenario"],
+        "tables": ["TableOptions", "read_positions", "read_readings"],
+    },
+)

@@ -1,7 +1,7 @@
 """Result tables as CSV that is safe to open in a spreadsheet, and the way back."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,19 +18,28 @@ CHUNK = 500_000  # cells
 EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
-def write_table(frame: pd.DataFrame, path: FilePath) -> None:
-    """Write the columns, without the index, at full precision. Text that looks like a formula gets an apostrophe."""
-    columns = [_prepared(column) for _, column in frame.items()]
-    step = max(CHUNK // max(len(columns), 1), 1)
+def write_table(table: pd.DataFrame | Iterable[pd.DataFrame], path: FilePath) -> None:
+    """Write the columns, without the index, at full precision. Text that looks like a formula gets an apostrophe.
+
+    A long table may come in pieces.
+    """
     try:
         with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            file.write(",".join(_cell(str(name)) for name in frame.columns) + "\n")
-            # Joining reprs is faster than DataFrame.to_csv, and gives the same digits.
-            for start in range(0, len(frame), step):
-                rows = zip(*(_cells(column[start : start + step]) for column in columns), strict=True)
-                file.write("".join([(",".join(row) or '""') + "\n" for row in rows]))
+            for index, frame in enumerate([table] if isinstance(table, pd.DataFrame) else table):
+                if index == 0:
+                    file.write(",".join(_cell(str(name)) for name in frame.columns) + "\n")
+                file.writelines(_lines(frame))
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def _lines(frame: pd.DataFrame) -> Iterator[str]:
+    columns = [_prepared(column) for _, column in frame.items()]
+    step = max(CHUNK // max(len(columns), 1), 1)
+    # Joining reprs is over twice as fast as DataFrame.to_csv, and gives the same digits.
+    for start in range(0, len(frame), step):
+        rows = zip(*(_cells(column[start : start + step]) for column in columns), strict=True)
+        yield "".join([(",".join(row) or '""') + "\n" for row in rows])
 
 
 def _cell(value: Any) -> str:

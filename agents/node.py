@@ -1,0 +1,84 @@
+"""What a protocol sees of its agent, and the parts that messages are made of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.compiled import kernel
+from ..core.memory import copy, length, view
+from ..estimators.linear import (
+    FAULT,
+    ROUNDING,
+    SENSOR,
+    VALUES,
+    LinearModel,
+    estimate_length,
+    reading_length,
+    unpack,
+    values_in,
+)
+from ..estimators.local import LocalFilter
+
+
+class Node(NamedTuple):
+    me: int
+    epoch: int
+    estimate: Floats  # predicted when the epoch begins; the protocol leaves it filtered
+    reading: Floats  # this epoch's own. The sensor's fault history is its PRIOR, so that stays here in a swap
+    memory: Floats  # the protocol's
+    model: LinearModel
+    filter: LocalFilter
+    resolution: float  # the step to which means and readings are rounded on the air, or 0
+
+
+@kernel
+def own_update(node: Node) -> None:
+    """Update the estimate with the agent's own reading."""
+    update_with(node, node.epoch, node.estimate, view(node.reading, 0, 1, reading_length(node.model)))
+
+
+@kernel
+def update_with(node: Node, epoch: int, estimate: Floats, readings: Floats) -> None:
+    """Update `estimate` with readings of `epoch`, and keep the verdict on the agent's latest own."""
+    node.filter.update(node.model, epoch, estimate, readings)
+    for r in range(len(readings)):
+        if readings[r, SENSOR] == node.me and epoch == node.epoch:
+            node.reading[FAULT] = readings[r, FAULT]
+
+
+@kernel
+def rounded(value: float, step: float) -> float:
+    return np.rint(value / step) * step if step > 0.0 else value
+
+
+@kernel
+def moments_cost(node: Node) -> int:
+    """The numbers in a vector and a symmetric matrix of the state's size."""
+    n = length(node.model.size)
+    return n + n * (n + 1) // 2
+
+
+@kernel
+def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
+    """Write an estimate into a message. Returns its length and cost."""
+    size = node.model.size
+    copy(out, estimate, estimate_length(size))
+    if node.resolution > 0.0:
+        mean, P = unpack(out, size)
+        for i in range(length(size)):
+            mean[i] = rounded(mean[i], node.resolution)
+            P[i, i] += node.resolution**2 / 12
+    return estimate_length(size), moments_cost(node)
+
+
+@kernel
+def send_reading(node: Node, reading: Floats, out: Floats) -> int:
+    """Write a reading into a message. Returns its cost: sensor, values, their covariance and any fault prior."""
+    copy(out, reading, reading_length(node.model))
+    if node.resolution > 0.0:
+        out[ROUNDING] = node.resolution**2 / 12
+        for i in range(length(node.model.width)):
+            out[VALUES + i] = rounded(out[VALUES + i], node.resolution)
+    k = values_in(node.model, reading)
+    return 1 + k + k * (k + 1) // 2 + (node.filter.chain.first > 0.0)

@@ -1,0 +1,71 @@
+"""What a protocol is: rules for one agent, and a schedule of contacts for the network."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Protocol
+
+from pydantic import Field, field_validator
+
+from ...core.arrays import Floats
+from ...core.options import Options, refusal
+from ...estimators.linear import LinearModel
+from ...estimators.local import LocalFilter
+from ...network.contacts import Contacts, Schedule
+from ...network.radio import RadioOptions
+from ...network.topology import Topology
+from ..node import Node
+
+RATE_LIMIT = 1e6
+
+
+class Rules(Protocol):
+    """An agent's four steps. In a contact both ends speak before either listens."""
+
+    def prepare(self, node: Node) -> None: ...
+
+    def speak(self, node: Node, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
+        """Returns the message's length in `out` and its cost in numbers, or zeros to stay silent."""
+
+    def listen(self, node: Node, partner: int, purpose: int, age: int, message: Floats) -> None: ...
+
+    def fuse(self, node: Node) -> None:
+        """Leave the filtered estimate in `node.estimate`."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a protocol may be built from."""
+
+    topology: Topology
+    model: LinearModel
+    filter: LocalFilter
+    radio: RadioOptions
+    rate: float  # estimation's part of the budget
+    epochs: int
+
+
+@dataclass(frozen=True)
+class Wiring:
+    rules: Rules
+    schedule: Schedule
+    room: Callable[[Contacts], int]  # length of `node.memory`; a message may be that long, plus an estimate
+    takes_late: bool = False
+    lookback: int = 0  # how many epochs back the rules may ask the model about
+
+
+class GossipOptions(Options):
+    """The [gossip] table of a scenario."""
+
+    protocol: str = "m-gikf"
+    rate: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
+    strict: bool = False
+
+    @field_validator("rate")
+    @classmethod
+    def _within_limit(cls, rate: float | None) -> float | None:
+        if rate is not None and RATE_LIMIT < rate < float("inf"):
+            raise refusal(f"is {rate:g}, but the limit is {RATE_LIMIT:g}. For unlimited talk, write inf.")
+        return rate
+
+    def build(self, setting: Setting) -> Wiring:
+        raise NotImplementedError

@@ -1,0 +1,132 @@
+"""A disk cache for compiled code that mends three faults of numba's own.
+
+It is keyed on every source file that a function can reach, is written by one process at a time, and may be absent.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+on_compile: list[Callable[[], None]] = []
+"""Called when something is about to be compiled, so that a command line can say why it pauses."""
+
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def keep_on_disk(dispatcher: Any) -> Any:
+    compile_now = dispatcher.compile
+
+    def compile_or_load(signature: Any) -> Any:
+        with global_compiler_lock:
+            known = dispatcher.overloads.get(tuple(signature))
+            if known:
+                return known.entry_point
+            folder = _folder(Path(dispatcher.py_func.__code__.co_filename))
+            with _sole_writer(folder):
+                _attach(dispatcher, folder)
+                return compile_now(signature)
+
+    dispatcher.compile = compile_or_load
+    return dispatcher
+
+
+class _Forgiving:
+    """A cache whose failures (a full disk, a damaged file) only cost a compilation."""
+
+    def __init__(self, cache: Any) -> None:
+        self.cache = cache
+
+    def load_overload(self, *arguments: Any) -> Any:
+        found = None
+        with contextlib.suppress(Exception):
+            found = self.cache.load_overload(*arguments)
+        if found is None:
+            for listener in on_compile:
+                listener()
+        return found
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self.cache.save_overload(*arguments)
+
+
+def _attach(dispatcher: Any, folder: Path | None) -> None:
+    if isinstance(dispatcher._cache, _Forgiving):
+        return
+    if folder:
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            with contextlib.suppress(RuntimeError):
+                dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = before
+    dispatcher._cache = _Forgiving(dispatcher._cache)
+
+
+@functools.cache
+def _folder(source: Path) -> Path | None:
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    chosen = os.environ.get("GOSSIPSENSE_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gossipsense")
+    spare = Path(tempfile.gettempdir(), f"gossipsense-{user}")
+    for root in (Path(chosen) if chosen else usual, spare):
+        with contextlib.suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root == spare and root.stat().st_uid != user:
+                continue  # the cache holds code, so another user's folder is not to be trusted
+            folder = root / _digest(source)
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _digest(source: Path) -> str:
+    reached, waiting = set(), [source]
+    while waiting:
+        path = waiting.pop()
+        if path not in reached:
+            reached.add(path)
+            waiting += _read(path)[1]
+    return hashlib.sha256("".join(sorted(_read(path)[0] for path in reached)).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _read(path: Path) -> tuple[str, list[Path]]:
+    """A source file's text, and the files of this package that it imports."""
+    text = path.read_text(encoding="utf-8")
+    imported = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(text):
+        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        imported += [base.with_suffix(".py"), base / "__init__.py"]
+        imported += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+    return text, [file for file in imported if file.is_file()]
+
+
+_locked: set[Path] = set()
+
+
+@contextlib.contextmanager
+def _sole_writer(folder: Path | None) -> Iterator[None]:
+    """Hold the cache's lock, so that of twenty ranks one compiles and the others load."""
+    if folder is None or folder.parent in _locked or sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # some network file systems cannot lock
+            fcntl.flock(stack.enter_context(open(folder.parent / "lock", "a")), fcntl.LOCK_EX)
+        _locked.add(folder.parent)
+        stack.callback(_locked.remove, folder.parent)
+        yield

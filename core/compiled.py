@@ -1,0 +1,66 @@
+"""The three ways in which functions are compiled.
+
+`kernel`    a formula. Compiled code inlines it; called from Python, it runs as plain Python.
+`loop`      an entry point built from kernels. Like them it allocates nothing, so it needs no reference counts.
+`compiled`  an entry point that may allocate arrays.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit, types
+from numba.extending import overload_method, register_jitable
+
+from .cache import keep_on_disk
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add is the one liberty taken with floating point: NaN must keep meaning "missing".
+_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED = {**_OPTIONS, "_nrt": False, "forceinline": True}
+_methods: set[str] = set()
+
+
+def kernel(function: Function) -> Function:
+    return register_jitable(**_INLINED)(function)
+
+
+def accessor(function: Function) -> Function:
+    """A kernel that returns a view, which numba allows only with reference counting on."""
+    return register_jitable(**_INLINED | {"_nrt": True})(function)
+
+
+def loop(function: Function) -> Function:
+    return keep_on_disk(njit(nogil=True, **_INLINED)(function))
+
+
+def compiled(function: Function) -> Function:
+    return keep_on_disk(njit(nogil=True, **_OPTIONS)(function))
+
+
+def method(function: Function) -> Function:
+    """A kernel that is a method of a NamedTuple. Compiled code picks it by the tuple's class, at no cost.
+
+    The tuple needs at least one field, and all such methods of one name must take the same arguments.
+    """
+    name = function.__name__
+
+    @functools.wraps(function)  # numba folds a call's arguments by this signature
+    def resolve(self: Any, *_: Any) -> Any:
+        return getattr(self.instance_class, name, None)
+
+    if name not in _methods:
+        _methods.add(name)
+        overload_method(types.BaseNamedTuple, name, strict=False, jit_options=_INLINED)(resolve)
+    return function
+
+
+def specialised(entry: Any, *arguments: Any) -> Callable[..., Any]:
+    """`entry` compiled for arguments of these types, without the type check that otherwise precedes each call."""
+    return entry.compile(tuple(entry.typeof_pyval(argument) for argument in arguments))
+
+
+def plain(entry: Any) -> Callable[..., Any]:
+    """The Python source of an entry point, for arguments that cannot be compiled."""
+    return entry.py_func

@@ -1,0 +1,55 @@
+"""One filter that is given every sensor's reading: the centralised reference, and a local filter used alone."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.compiled import loop, plain
+from ..core.memory import length, view
+from .linear import FAULT, PRIOR, ROUNDING, SENSOR, VALUES, LinearModel, predict, reading_length, values_in
+from .local import LocalFilter, next_prior
+from .records import note_prediction, note_update, record_length
+
+
+class CentralFilter:
+    """Give it consecutive ranges of epochs."""
+
+    def __init__(self, local: LocalFilter, model: LinearModel, initial: Floats) -> None:
+        self.local, self.model, self.estimate = local, model, initial.copy()
+        self.priors = np.full(model.observation.shape[1], local.chain.first)
+
+    def advance(self, first: int, values: Floats) -> tuple[Floats, Floats]:
+        """For `values` (epochs, sensors, m), the records (epochs, 1, ...) and fault probabilities (epochs, sensors)."""
+        records, faults = np.empty((len(values), 1, record_length(self.model.size))), np.empty(values.shape[:2])
+        held = np.empty((len(self.priors), reading_length(self.model)))
+        run = _run if isinstance(self.local, tuple) else plain(_run)
+        run(self.local, self.model, first, (self.estimate, self.priors, held), values, records, faults)
+        return records, faults
+
+
+@loop
+def _run(
+    local: LocalFilter,
+    model: LinearModel,
+    first: int,
+    state: tuple[Floats, Floats, Floats],
+    values: Floats,
+    records: Floats,
+    faults: Floats,
+) -> None:
+    estimate, priors, held = state
+    for t in range(len(values)):
+        count = 0
+        for sensor in range(len(priors)):
+            held[count, SENSOR], held[count, PRIOR], held[count, ROUNDING] = sensor, priors[sensor], 0.0
+            for i in range(length(model.width)):
+                held[count, VALUES + i] = values[t, sensor, i]
+            count += values_in(model, held[count]) > 0
+            faults[t, sensor] = priors[sensor]
+        note_prediction(records[t, 0], estimate, model.size)
+        local.update(model, first + t, estimate, view(held, 0, count, reading_length(model)))
+        note_update(records[t, 0], estimate, np.nan, model.size)
+        predict(model, first + t, estimate)
+        for r in range(count):
+            faults[t, int(held[r, SENSOR])] = held[r, FAULT]
+        for sensor in range(len(priors)):
+            priors[sensor] = next_prior(local.chain, faults[t, sensor])

@@ -1,0 +1,26 @@
+"""The one account of what talking costs, whatever the protocol and the engine."""
+
+from ..core.arrays import Floats, Ints
+from ..core.compiled import loop
+from .contacts import Contacts
+
+CONTACTS, MESSAGES, NUMBERS = range(3)
+
+
+@loop
+def charge(ledger: Floats, rows: Ints, contacts: Contacts, sent: Ints) -> None:
+    """Add to `ledger`, (..., purposes, 3), in each epoch's row. `sent` is (contacts, 2): how many numbers each end transmitted.
+
+    A message is paid for whether or not it arrives. A contact in which both ends stay silent is free.
+    """
+    for epoch in range(len(rows)):
+        for purpose in range(ledger.shape[1]):
+            made = messages = numbers = 0
+            for c in range(contacts.starts[epoch], contacts.starts[epoch + 1]):
+                counts = contacts.purposes[c] == purpose
+                made += counts * (sent[c, 0] + sent[c, 1] > 0)
+                messages += counts * ((sent[c, 0] > 0) + (sent[c, 1] > 0))
+                numbers += counts * (sent[c, 0] + sent[c, 1])
+            ledger[rows[epoch], purpose, CONTACTS] += made
+            ledger[rows[epoch], purpose, MESSAGES] += messages
+            ledger[rows[epoch], purpose, NUMBERS] += numbers

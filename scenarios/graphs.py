@@ -1,0 +1,167 @@
+"""The [network] table: links that are listed, read from a file, generated, or set by distance."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from pydantic import Field, field_validator
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, suggestion
+from ..core.options import Options, Positive, Probability, refusal
+from ..core.streams import Streams
+from ..network.generators import GENERATORS, Shape, nearest_pairs, pairs_within
+from ..network.topology import Topology
+from . import limits
+from .graph_files import Arc, arcs_of_file
+from .sites import Sites, on_a_plane
+
+_DRAWS = 100
+
+
+class NetworkOptions(Options):
+    links: list[list[Any]] | None = Field(None, max_length=limits.LINKS)
+    file: Any = None
+    generator: str | None = None
+    radius: Positive | None = None
+    nearest: int | None = Field(None, ge=1, le=limits.SENSORS)
+    degree: int | None = Field(None, ge=1, le=limits.SENSORS)
+    probability: Probability | None = None
+    rows: int | None = Field(None, ge=1)
+    seed: int = Field(0, ge=0)
+    threshold: Probability = 0.0
+    skip_unknown: bool = False
+
+    @field_validator("generator")
+    @classmethod
+    def _known(cls, given: str | None) -> str | None:
+        name = given and given.lower().replace("_", "-").removesuffix("-graph").removesuffix("-2d")
+        if name is not None and name not in (known := [*GENERATORS, "geometric"]):
+            raise refusal(f"is '{given}', which is not known. {suggestion(name, known)}")
+        return name
+
+
+class Layout(NamedTuple):
+    sites: Sites
+    topology: Topology
+
+
+def lay_out(options: NetworkOptions, sites: Sites | None) -> Layout:
+    """The network on `sites`. Without them, the sensors are those that the links name."""
+    sources = [key for key in ("links", "file", "generator") if getattr(options, key) is not None]
+    if options.generator != "geometric" or (options.radius and options.nearest):
+        sources += [key for key in ("radius", "nearest") if getattr(options, key)]
+    if len(sources) > 1:
+        raise InputError(f"network has both {sources[0]} and {sources[1]}. Give one of them.")
+    if options.links is not None:
+        return _from_arcs(options, sites, [_listed_arc(i, link) for i, link in enumerate(options.links)], {})
+    if options.file is not None:
+        return _from_arcs(options, sites, *arcs_of_file(options.file))
+    if sites is None:
+        raise InputError("sensors is missing. Give sensors.count, or a [[sensors]] table for each.")
+    if options.generator:
+        return _first_connected(_generated(options, sites, options.generator))
+    if sources:
+        return _by_distance(options, sites)
+    if len(sites.names) > 1:
+        raise InputError("network is missing. Give its links, a file, a generator, a radius or a number of nearest.")
+    return _layout(sites, [])
+
+
+def _layout(sites: Sites, arcs: Iterable[tuple[int, int, float]]) -> Layout:
+    return Layout(sites, Topology.of(sites.names, arcs, sites.positions.coordinates if sites.positions else None))
+
+
+def _listed_arc(i: int, link: list[Any]) -> Arc:
+    place, probability = f"network.links[{i}]", link[2] if len(link) == 3 else math.nan
+    if len(link) not in (2, 3) or any(type(end) not in (str, int) for end in link[:2]):
+        raise InputError(f"{place} must be two sensor names, with or without a delivery probability.")
+    if len(link) == 3 and not (type(probability) in (int, float) and 0 <= probability <= 1):
+        raise InputError(f"{place} has the delivery probability {probability!r}, but it must be from 0 to 1.")
+    if link[0] == link[1]:
+        raise InputError(f"{place} joins '{link[0]}' to itself.")
+    return Arc(str(link[0]).strip(), str(link[1]).strip(), probability, place)
+
+
+def _from_arcs(options: NetworkOptions, sites: Sites | None, arcs: list[Arc], nodes: dict[str, Any]) -> Layout:
+    if sites is None:
+        names = sorted({end for arc in arcs for end in arc[:2]} | set(nodes), key=natural_order)
+        if not 1 <= len(names) <= limits.SENSORS:
+            raise InputError(f"network names {len(names)} sensors, but there must be from 1 to {limits.SENSORS:,}.")
+        sites = Sites(tuple(names))
+    if sites.positions is None and all(nodes.get(name) for name in sites.names):
+        sites = Sites(sites.names, on_a_plane(sites.names, [nodes[name] for name in sites.names]))
+    number = {name: i for i, name in enumerate(sites.names)}
+    delivery: dict[tuple[int, int], float] = {}
+    for arc in arcs:
+        unknown = [end for end in (arc.sender, arc.receiver) if end not in number]
+        if unknown and not options.skip_unknown:
+            raise InputError(
+                f"{arc.place} names '{unknown[0]}', which is not a sensor. {suggestion(unknown[0], sites.names)}"
+                " To leave such links out, set network.skip_unknown = true."
+            )
+        if not unknown and arc.sender != arc.receiver:
+            p = 1.0 if math.isnan(arc.probability) else arc.probability
+            if delivery.setdefault((number[arc.sender], number[arc.receiver]), p) != p:
+                raise InputError(f"{arc.place} gives the link {arc.sender} to {arc.receiver} a second, other probability.")
+    # In a file that measures directions apart, one that is not listed was never heard.
+    measured = any(not math.isnan(arc.probability) for arc in arcs)
+    directed = options.file is not None and measured and any((b, a) in delivery for a, b in delivery)
+    weaker = {(a, b): min(p, delivery.get((b, a), 0.0 if directed else p)) for (a, b), p in delivery.items()}
+    return _layout(sites, [(*pair, p) for pair, p in delivery.items() if weaker[pair] > options.threshold])
+
+
+def natural_order(name: str) -> tuple[list[Any], str]:
+    """A sort key that puts s2 before s10."""
+    return [(len(part), part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))], name
+
+
+def _by_distance(options: NetworkOptions, sites: Sites) -> Layout:
+    if sites.positions is None:
+        raise InputError("network is set by distance, but the sensors have no positions. Give sensors.file.")
+    points = sites.positions.plane()
+    if options.radius:
+        pairs = pairs_within(points, options.radius, limits.LINKS)
+    else:
+        count = options.nearest or 6
+        pairs = nearest_pairs(points, count) if len(points) * min(count, len(points)) <= limits.LINKS else None
+    if pairs is None:
+        raise InputError(f"network would have more than {limits.LINKS:,} links, the limit.")
+    return _layout(sites, ((a, b, 1.0) for a, b in pairs.tolist()))
+
+
+def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Layout]:
+    """One draw of the graph after another."""
+    n, random = len(sites.names), Streams(options.seed, 0).open("graph")
+    for _ in range(_DRAWS):
+        if name == "geometric":
+            yield _by_distance(options, _placed(sites, random.random((n, 2))))
+            continue
+        generator = GENERATORS[name]
+        shape = Shape(n, options.degree or generator.degree, options.probability, options.rows, int(random.integers(2**31)))
+        if generator.links(shape) > limits.LINKS:
+            raise InputError(f"network would have more than {limits.LINKS:,} links, the limit.")
+        try:
+            graph = generator.make(shape)
+            if len(graph) != n:
+                raise nx.NetworkXError(f"the nearest size is {len(graph)}")
+        except nx.NetworkXException as error:
+            raise InputError(f"network.generator '{name}' cannot join {n} sensors: {error}.") from None
+        nodes = sorted(graph)
+        number, drawn = {node: i for i, node in enumerate(nodes)}, nx.get_node_attributes(graph, "pos")
+        placed = _placed(sites, np.array([drawn[node] for node in nodes])) if drawn else sites
+        yield _layout(placed, ((number[a], number[b], 1.0) for a, b in graph.edges))
+
+
+def _placed(sites: Sites, coordinates: Floats) -> Sites:
+    return sites if sites.positions else Sites(sites.names, on_a_plane(sites.names, coordinates))
+
+
+def _first_connected(draws: Iterable[Layout]) -> Layout:
+    for tried, layout in enumerate(draws, start=1):
+        if len(layout.topology.components()) == 1 or tried * (layout.topology.links + layout.topology.sensors) > limits.LINKS / 4:
+            break
+    return layout

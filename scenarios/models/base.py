@@ -1,0 +1,62 @@
+"""What a [model] table describes."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...core.options import Options
+from .. import limits
+from ..matrices import common_period, covariances, vector
+from ..sites import Sites
+
+
+@dataclass(frozen=True)
+class StateModel:
+    transition: Floats  # (period, n, n)
+    process_noise: Floats  # (period, n, n)
+    drift: Floats  # (n,), added in every epoch
+    mean: Floats  # (n,), at epoch 0
+    covariance: Floats  # (n, n), at epoch 0
+    views: list[Floats] | None = None  # what each sensor observes, if the model says: (rows, n) each
+    unexplained: Floats | None = None  # variance that the state leaves out of each sensor's readings
+    places: dict[str, Floats] = field(default_factory=dict)  # unmonitored places, and their rows (n,)
+
+    @property
+    def size(self) -> int:
+        return len(self.mean)
+
+
+class ModelOptions(Options):
+    kind: str = "linear"
+    recentre: bool = True
+
+    def build(self, sites: Sites) -> StateModel:
+        raise NotImplementedError
+
+
+class StartOptions(ModelOptions):
+    """The keys of models whose noise and start are given as matrices."""
+
+    process_noise: Any
+    initial_mean: Any = 0.0
+    initial_covariance: Any = 1.0
+    drift: Any = 0.0
+
+    def around(self, transition: Floats, why: str, views: list[Floats] | None = None) -> StateModel:
+        n = check_size(transition.shape[-1])
+        noise = covariances(self.process_noise, "model.process_noise", n, why)
+        common_period({"model.transition": transition, "model.process_noise": noise})
+        start = covariances(self.initial_covariance, "model.initial_covariance", n, why)
+        if len(start) > 1:
+            raise InputError("model.initial_covariance must be one matrix.")
+        drift, mean = vector(self.drift, "model.drift", n, why), vector(self.initial_mean, "model.initial_mean", n, why)
+        return StateModel(np.asarray(transition, dtype=float), noise, drift, mean, start[0], views)
+
+
+def check_size(size: int) -> int:
+    if size > limits.STATE:
+        raise InputError(f"model has a state of {size} components, but the limit is {limits.STATE}.")
+    return size

@@ -1,0 +1,58 @@
+"""The explicit linear model, and short forms of three common ones."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import dimensions
+from ...core.errors import InputError
+from ...core.options import Positive
+from .. import limits
+from ..matrices import series
+from ..sites import Sites
+from .base import StartOptions, StateModel
+
+
+class Explicit(StartOptions):
+    transition: Any
+
+    def build(self, sites: Sites) -> StateModel:
+        F = series(self.transition, "model.transition")
+        if F.shape[1] != F.shape[2]:
+            raise InputError(f"model.transition is {dimensions(F.shape[1:])}, but must be square.")
+        return self.around(F, f"model.transition is {dimensions(F.shape[1:])}")
+
+
+class RandomWalk(StartOptions):
+    size: int = Field(1, ge=1, le=limits.STATE)
+    growth: float = 1.0
+
+    def build(self, sites: Sites) -> StateModel:
+        return self.around(self.growth * np.eye(self.size)[None], f"model.size is {self.size}")
+
+
+class Oscillators(StartOptions):
+    """Pairs of states that turn by `frequencies` radians an epoch, and grow by the factor `growth`."""
+
+    frequencies: list[float] = Field(min_length=1, max_length=limits.STATE // 2)
+    growth: Positive = 1.0
+
+    def build(self, sites: Sites) -> StateModel:
+        angles = np.array(self.frequencies)
+        F = np.kron(np.diag(np.cos(angles)), np.eye(2)) + np.kron(np.diag(np.sin(angles)), [[0, -1], [1, 0]])
+        return self.around(self.growth * F[None], f"there are {len(angles)} oscillators")
+
+
+class ConstantVelocity(StartOptions):
+    """Positions, then velocities. A single number for `process_noise` is the density of white acceleration."""
+
+    dimensions: int = Field(2, ge=1, le=3)
+
+    def build(self, sites: Sites) -> StateModel:
+        axes, given = np.eye(self.dimensions), self
+        if isinstance(self.process_noise, int | float):
+            noise = self.process_noise * np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], axes)
+            given = self.model_copy(update={"process_noise": noise})
+        views = [np.kron([[1.0, 0.0]], axes)] * len(sites.names)
+        return given.around(np.kron([[1, 1], [0, 1]], axes)[None], f"model.dimensions is {len(axes)}", views)

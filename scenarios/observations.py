@@ -1,0 +1,83 @@
+"""What each sensor observes, as the arrays of a linear model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from ..network.radio import members
+from . import limits
+from .matrices import common_period, covariances, series
+from .models.base import StateModel
+from .sites import Sensor, SensorPattern, Sites
+
+
+class Observations(NamedTuple):
+    """Narrow readings are padded to the widest, with rows of zeros and unit noise."""
+
+    observation: Floats  # (period, sensors, m, n)
+    noise: Floats  # (period, sensors, m, m)
+    widths: Ints  # (sensors,); 0 for a blind relay
+
+
+def observations(sensors: list[Sensor] | SensorPattern, sites: Sites, state: StateModel) -> Observations:
+    views, noises = _listed(sensors, state) if isinstance(sensors, list) else _patterned(sensors, sites, state)
+    widths = np.array([view.shape[1] for view in views])
+    count, m, n = len(views), max(1, widths.max()), state.size
+    varying = {f"sensors[{i}].{key}": stack for key, stacks in (("observation", views), ("noise", noises)) for i, stack in enumerate(stacks) if len(stack) > 1}
+    period = common_period({"model.transition": state.transition, "model.process_noise": state.process_noise} | varying)
+    period = period if varying else 1
+    if period * count * m * (m + n) > limits.MODEL_NUMBERS:
+        raise InputError(f"sensors need more than {limits.MODEL_NUMBERS:,} numbers for their matrices, the limit.")
+    C, R = np.zeros((period, count, m, n)), np.tile(np.eye(m), (period, count, 1, 1))
+    for i, (view, noise, k) in enumerate(zip(views, noises, widths, strict=True)):
+        C[:, i, :k], R[:, i, :k, :k] = view, noise
+    if state.unexplained is not None:
+        R[:, :, 0, 0] += state.unexplained
+    return Observations(C, R, widths)
+
+
+def _listed(sensors: list[Sensor], state: StateModel) -> tuple[list[Floats], list[Floats]]:
+    views, noises, n = [], [], state.size
+    for i, sensor in enumerate(sensors):
+        place = f"sensors[{i}]"
+        if sensor.observation is None and sensor.noise is not None:
+            if state.views is None:
+                raise InputError(f"{place} has noise but no observation. A blind relay has neither.")
+            view = state.views[i][None]
+        elif sensor.observation is None or sensor.observation in ([], [[]]):
+            view = np.zeros((1, 0, n))
+        else:
+            view = series(sensor.observation, f"{place}.observation")
+        if view.shape[2] != n:
+            raise InputError(
+                f"{place}.observation has {view.shape[2]} columns, but the state has {n} (model.transition is {n} x {n})."
+            )
+        views.append(view)
+        noises.append(_noise(sensor.noise, f"{place}.noise", view.shape[1]))
+    return views, noises
+
+
+def _patterned(pattern: SensorPattern, sites: Sites, state: StateModel) -> tuple[list[Floats], list[Floats]]:
+    identity = np.eye(state.size)[None]
+    if pattern.observes == "model" and state.views is not None:
+        views = [view[None] for view in state.views]
+    elif pattern.observes == "all":
+        views = [identity] * len(sites.names)
+    else:
+        views = [identity[:, i % state.size, None] for i in range(len(sites.names))]
+    blind = members(sites.names, pattern.blind, "sensors.blind")
+    views = [view[:, :0] if hidden else view for view, hidden in zip(views, blind, strict=True)]
+    by_width = {rows: _noise(pattern.noise, "sensors.noise", rows) for rows in {view.shape[1] for view in views}}
+    return views, [by_width[view.shape[1]] for view in views]
+
+
+def _noise(value: Any, place: str, rows: int) -> Floats:
+    if rows == 0:
+        return np.zeros((1, 0, 0))
+    if rows > limits.READING:
+        raise InputError(f"{place} is for a reading of {rows} values, but the limit is {limits.READING}.")
+    if value is None:
+        raise InputError(f"{place} is missing.")
+    return covariances(value, place, rows, f"the observation has {rows} row{'s' * (rows > 1)}", definite=True)

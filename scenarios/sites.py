@@ -1,0 +1,87 @@
+"""The sensors of a scenario: their names and where they stand."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from ..core.errors import InputError
+from ..core.options import Options
+from . import limits, tables
+
+if TYPE_CHECKING:
+    from .tables import Positions
+
+
+def _as_name(value: Any) -> Any:
+    return value.strip() if isinstance(value, str) else str(value) if type(value) is int else value
+
+
+Name = Annotated[str, BeforeValidator(_as_name), Field(min_length=1, max_length=200)]
+
+
+class Sensor(Options):
+    """One [[sensors]] table. With no observation, and none from the model, it is a blind relay."""
+
+    name: Name
+    observation: Any = None
+    noise: Any = None
+    position: list[float] | None = Field(None, min_length=2, max_length=2)
+    columns: list[Name] | None = None
+
+
+class SensorPattern(Options):
+    """A [sensors] table, which describes all at once."""
+
+    count: int | None = Field(None, ge=1, le=limits.SENSORS)
+    names: list[Name] | None = Field(None, min_length=1, max_length=limits.SENSORS)
+    file: Any = None
+    observes: Literal["model", "cycle", "all"] = "model"
+    noise: Any = 1.0
+    blind: list[Name] = []
+
+
+@dataclass(frozen=True)
+class Sites:
+    names: tuple[str, ...]
+    positions: "Positions | None" = None
+
+
+def declared_sites(sensors: list[Sensor] | SensorPattern) -> Sites | None:
+    """The sensors as the scenario names them, or None if it leaves that to its network or its data."""
+    if isinstance(sensors, list):
+        return Sites(_distinct([sensor.name for sensor in sensors]), _positions(sensors))
+    given = [key for key in ("count", "names", "file") if getattr(sensors, key) is not None]
+    if len(given) > 1:
+        raise InputError(f"sensors has both {given[0]} and {given[1]}. Give one of them.")
+    if sensors.file is not None:
+        positions = tables.read_positions(sensors.file)
+        return Sites(_distinct(positions.names), positions)
+    if sensors.count:
+        return Sites(tuple(f"s{i}" for i in range(sensors.count)))
+    return Sites(_distinct(sensors.names)) if sensors.names else None
+
+
+def on_a_plane(names: Sequence[str], coordinates: Any) -> "Positions":
+    return tables.Positions(list(names), np.array(coordinates, dtype=float), False, [])
+
+
+def _positions(sensors: list[Sensor]) -> "Positions | None":
+    lacking = [i for i, sensor in enumerate(sensors) if sensor.position is None]
+    if len(lacking) == len(sensors):
+        return None
+    if lacking:
+        raise InputError(f"sensors[{lacking[0]}].position is missing. Give every sensor a position, or none.")
+    return on_a_plane([sensor.name for sensor in sensors], [sensor.position for sensor in sensors])
+
+
+def _distinct(names: Sequence[str]) -> tuple[str, ...]:
+    if not 1 <= len(names) <= limits.SENSORS:
+        raise InputError(f"sensors lists {len(names)}, but there must be between 1 and {limits.SENSORS:,}.")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"sensors has the name '{name}' {count} times. Names must differ.")
+    return tuple(names)

@@ -1,0 +1,38 @@
+"""The last step of every study: warn, save, and give each rank its result."""
+
+import os
+import warnings
+
+from ..agents.engines.launch import Team
+from ..core.errors import AssumptionWarning
+from ..scenarios.scenario import Scenario
+from .folders import check_writable
+from .measuring import Measurement
+from .results import Result, new_result
+from .trials import Execution
+
+
+def reserve(out: str | os.PathLike[str] | None, team: Team) -> None:
+    """Find out before the work, and not after it, that the result cannot be saved."""
+    if out is not None:
+        team.decide(lambda: check_writable(out))
+
+
+def publish(
+    kind: str, scenario: Scenario, found: Measurement | None, execution: Execution, out: str | os.PathLike[str] | None
+) -> Result:
+    result = None
+
+    def lead() -> dict[str, object]:
+        nonlocal result
+        assert found is not None
+        result = new_result(kind, found.summary | {"engine": execution.engine}, found.tables, found.notices, scenario)
+        if out is not None:
+            result.save(out)
+        return result.summary
+
+    summary = execution.team.decide(lead)
+    for notice in found.notices if found else []:
+        if notice.warns:
+            warnings.warn(str(notice), AssumptionWarning, stacklevel=3)
+    return result or Result(summary, {}, scenario)

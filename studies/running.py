@@ -1,0 +1,39 @@
+"""`run`: one scenario."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ..scenarios.experiment import prepare
+from ..scenarios.scenario import ScenarioSource, load_scenario
+from .measuring import add_alone, execution_for, measure, measure_alone, silenced
+from .publishing import publish, reserve
+from .results import Result
+from .trials import Progress
+
+
+def run(
+    scenario: ScenarioSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    engine: str | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario, after applying `changes` to its dotted keys, and save the result if `out` is given.
+
+    `engine` is "batch", "simpy" or "mpi"; by default "mpi" under a launcher and "batch" otherwise. `jobs` is the
+    batch engine's number of threads. `progress` is told each further share of the work that is done.
+    Under MPI every rank must call this. All get the summary, and rank 0 the tables.
+    """
+    execution = execution_for(engine, jobs, under_launcher="mpi")
+    loaded = load_scenario(scenario, changes)
+    experiment = prepare(loaded)
+    reserve(out, execution.team)
+    found = measure(experiment, execution, progress or (lambda _: None), record=loaded.settings.record)
+    if silent := silenced(loaded):
+        alone = measure_alone(silent, execution)
+        if found and alone:
+            add_alone(found, alone)
+    return publish("run", loaded, found, execution, out)

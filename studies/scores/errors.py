@@ -1,0 +1,168 @@
+"""Estimation error and consistency, and the distribution of the covariance's trace."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.compiled import kernel, loop
+from ...core.memory import Size, length, scratch
+from ...estimators.linear import estimate_length, unpack
+from ...estimators.records import PREDICTED_MEAN, PREDICTED_TRACE
+from ...scenarios.checks import Notice
+from ...scenarios.world import Tracking
+from .base import Columns, Ratio, Scorer, Step, Tally, Timeline, quotient
+
+COUNT, TRACE, PREDICTED, FILTERED, NEES, COLUMNS = range(6)
+_NAMES = {TRACE: "predicted_trace", PREDICTED: "predicted_mse", FILTERED: "filtered_mse", NEES: "nees"}
+
+# The histogram's bins are the leading bits of a float: 128 to an octave, from 2^-32 to 2^32 times a typical trace.
+_SHIFT, _BINS = 52 - 7, 64 << 7
+_LOWEST = (1023 - 32) << 7
+
+
+class Sums(NamedTuple):
+    timeline: Floats  # (rows, COLUMNS)
+    sensors: Floats  # (sensors, COLUMNS), after the warm-up
+    histogram: Floats  # (_BINS, 2): counts and sums of the trace, after the warm-up
+    per_unit: float
+    first_scored: int
+
+
+class ErrorScores(Scorer):
+    def __init__(self, tracking: Tracking, timeline: Timeline) -> None:
+        self.tracking, self.timeline, state = tracking, timeline, tracking.state
+        self.unit = np.trace(state.process_noise[0]) or np.trace(state.covariance) or 1.0
+        self.names = {TRACE: _NAMES[TRACE]} if tracking.replay else _NAMES
+        self.shapes = {
+            "errors": (timeline.rows, COLUMNS),
+            "errors by sensor": (tracking.topology.sensors, COLUMNS),
+            "traces": (_BINS, 2),
+            "central errors": (timeline.rows, COLUMNS),
+            "places": (timeline.rows, 4),
+        }
+
+    def add(self, tally: Tally, step: Step) -> None:
+        size, mine = self.tracking.task.model.size, step.mine
+        truth = np.empty((0, 0)) if step.scene.truth is None else step.scene.truth
+        sums = Sums(tally["errors"], tally["errors by sensor"], tally["traces"], 1 / self.unit, self.timeline.scored.start)
+        _score(sums, size, step.rows, step.outcome.records, truth, step.stretch.alive, mine.start)
+        if step.reference is not None:
+            sums = sums._replace(timeline=tally["central errors"], first_scored=self.timeline.rows)
+            _score(sums, size, step.rows, step.reference, truth, np.ones((len(step.rows), 1), dtype=bool), 0)
+        if self.tracking.state.places and len(truth):
+            places = np.array(list(self.tracking.state.places.values()))
+            for column, records in enumerate((step.outcome.records, step.reference)):
+                if records is not None:
+                    squares = ((records[..., : length(size)] - truth[:, None]) @ places.T) ** 2
+                    np.add.at(tally["places"][:, 2 * column], step.rows, squares.sum(axis=(1, 2)))
+                    np.add.at(tally["places"][:, 2 * column + 1], step.rows, squares[0].size)
+
+    def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
+        own, central, places = (tally[name][rows].sum(axis=0) for name in ("errors", "central errors", "places"))
+        means = {name: (own[i], own[COUNT]) for i, name in self.names.items()}
+        means = {"predicted_trace_mean": means.pop("predicted_trace")} | means
+        means |= {f"central_{name}": (central[i], central[COUNT]) for i, name in self.names.items() if i != NEES}
+        if rows == self.timeline.scored:
+            means["predicted_trace_median"] = (quantile(tally["traces"], 0.5) * own[COUNT], own[COUNT])
+        if self.tracking.state.places and not self.tracking.replay:
+            means |= {"places_rmse": (places[0], places[1]), "central_places_rmse": (places[2], places[3])}
+        return means
+
+    def summary(self, tally: Tally) -> dict[str, float]:
+        shares = {"median": 0.5, "q90": 0.9, "q99": 0.99}
+        return {f"predicted_trace_{name}": quantile(tally["traces"], share) for name, share in shares.items()}
+
+    def tables(self, tally: Tally) -> Columns:
+        def averages(sums: Floats, prefix: str = "") -> dict[str, Floats]:
+            return {prefix + name: quotient(sums[:, i], sums[:, COUNT]) for i, name in self.names.items()}
+
+        counts, totals = tally["traces"][tally["traces"][:, 0] > 0].T
+        share = counts / counts.sum()
+        return {
+            "timeline": averages(tally["errors"]) | averages(tally["central errors"], "central_"),
+            "sensors": averages(tally["errors by sensor"]),
+            "distribution": {"predicted_trace": totals / counts, "share": share, "at_least": share[::-1].cumsum()[::-1]},
+        }
+
+    def notices(self, tally: Tally, summary: Mapping[str, float]) -> Iterator[Notice]:
+        mean, (counts, totals) = summary["predicted_trace_mean"], tally["traces"].T
+        if not counts.any():
+            return
+        halves = [quotient(half[:, TRACE].sum(), half[:, COUNT].sum()) for half in np.array_split(tally["errors"][self.timeline.scored], 2)]
+        if not np.isfinite(mean):
+            why = "the covariance has overflowed"
+        elif halves[1] > 1.5 * halves[0]:
+            why = f"it is {halves[1] / halves[0]:.3g} times as large in the second half of the run as in the first"
+        elif totals[counts[::-1].cumsum()[::-1] <= 0.01 * counts.sum()].sum() > 0.25 * totals.sum():
+            why = "the largest 1% of the values make up over a quarter of it"
+        elif summary["predicted_trace_mean_high"] > 1.2 * mean:
+            why = "its confidence interval is wider than 20% each way"
+        else:
+            return
+        yield Notice("mean-not-settled", f"The mean predicted trace has not settled: {why}. Quote the median and quantiles.")
+
+
+def quantile(histogram: Floats, share: float) -> float:
+    """The mean of the bin that holds the quantile, so within 0.8% of it."""
+    counts = histogram[:, 0].cumsum()
+    count, total = histogram[np.searchsorted(counts, share * counts[-1])]
+    return float(total / count) if count else np.nan
+
+
+@loop
+def _score(sums: Sums, size: Size, rows: Ints, records: Floats, truth: Floats, alive: Bools, first: int) -> None:
+    n, extent = length(size), estimate_length(size)
+    error, factor = scratch(size), scratch(size, size)
+    for t in range(len(records)):
+        count = traces = all_predicted = all_filtered = all_nees = 0.0
+        for s in range(records.shape[1]):
+            if not alive[t, first + s]:
+                continue
+            record = records[t, s]
+            trace, predicted, filtered, nees = record[extent + PREDICTED_TRACE], 0.0, 0.0, 0.0
+            if len(truth):
+                mean, P = unpack(record, size)
+                for i in range(n):
+                    error[i] = mean[i] - truth[t, i]
+                    filtered += error[i] * error[i]
+                    predicted += (record[extent + PREDICTED_MEAN + i] - truth[t, i]) ** 2
+                nees = _mahalanobis(error, P, factor, size) * (1.0 / n)
+            count, traces, all_nees = count + 1, traces + trace, all_nees + nees
+            all_predicted, all_filtered = all_predicted + predicted, all_filtered + filtered
+            if rows[t] >= sums.first_scored:
+                _accumulate(sums.sensors[first + s], 1.0, trace, predicted, filtered, nees)
+                bits = np.float64(abs(trace) * sums.per_unit).view(np.int64) & 0x7FFF_FFFF_FFFF_FFFF
+                slot = min(max((bits >> _SHIFT) - _LOWEST, 0), _BINS - 1)
+                sums.histogram[slot, 0] += 1
+                sums.histogram[slot, 1] += trace
+        _accumulate(sums.timeline[rows[t]], count, traces, all_predicted, all_filtered, all_nees)
+
+
+@kernel
+def _accumulate(row: Floats, count: float, trace: float, predicted: float, filtered: float, nees: float) -> None:
+    row[COUNT] += count
+    row[TRACE] += trace
+    row[PREDICTED] += predicted
+    row[FILTERED] += filtered
+    row[NEES] += nees
+
+
+@kernel
+def _mahalanobis(error: Floats, P: Floats, rest: Floats, size: Size) -> float:
+    """e' P^-1 e by elimination, which uses up `error`. Directions without variance are passed over."""
+    n, total = length(size), 0.0
+    for i in range(n):
+        for j in range(n):
+            rest[i, j] = P[i, j]
+    for k in range(n):
+        inverse = 0.0 if rest[k, k] <= 1e-13 * P[k, k] else 1.0 / rest[k, k]
+        total += error[k] * error[k] * inverse
+        for i in range(n):
+            if i > k:
+                share = rest[k, i] * inverse
+                error[i] -= share * error[k]
+                for j in range(n):
+                    rest[i, j] -= share * rest[k, j]
+    return total

@@ -1,0 +1,116 @@
+"""`sweep`: a scenario at every combination of some keys' values. All points see the same truth and noise."""
+
+import contextlib
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import CannotRun, InputError
+from ..scenarios.checks import Notice
+from ..scenarios.experiment import prepare
+from ..scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from ..scenarios.writing import fingerprint
+from .checkpoints import Checkpoints
+from .measuring import Measurement, add_alone, execution_for, measure, measure_alone, silenced
+from .publishing import publish, reserve
+from .results import Result, Table
+from .trials import Execution, Progress
+
+POINT_LIMIT = 10_000
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[Any]],
+    changes: Mapping[str, Any] | None = None,
+    *,
+    engine: str | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario for every combination of the values in `vary`, such as {"gossip.rate": [4, 8, 16]}.
+
+    The result's `sweep` table has a row a point. With `out`, finished points are kept there, and the same call
+    takes up an interrupted sweep. Under a launcher, trials are spread over the ranks. The rest is as in `run`.
+    """
+    execution = execution_for(engine, jobs, under_launcher="batch")
+    base, values = load_scenario(scenario, changes), _listed(vary)
+    points = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
+    for point in points:  # a mistake in the last point should not wait for the others
+        with contextlib.suppress(CannotRun):
+            prepare(base.changed(point))
+    team = execution.team
+    reserve(out, team)
+    kept = Checkpoints(out if team.leads else None, fingerprint(base, values))
+    finished = team.decide(kept.open)
+    tell = progress or (lambda _: None)
+    alone: dict[str, Measurement | None] = {}
+    for index, point in enumerate(points):
+        if index in finished:
+            tell(1 / len(points))
+            continue
+        found = _point(base.changed(point), execution, alone, lambda share: tell(share / len(points)))
+        team.decide(lambda: kept.keep(index, found))  # noqa: B023 - called at once
+    whole = _assemble(points, kept.all(), values) if team.leads else None
+    result = publish("sweep", base, whole, execution, out)
+    kept.discard()
+    return result
+
+
+def _listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    values = {}
+    for key, given in vary.items():
+        if isinstance(given, str) or not isinstance(given, Iterable) or not (listed := list(given)):
+            raise InputError(f"vary: {key} needs a list of values.")
+        values[key] = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed]
+    if not values:
+        raise InputError("A sweep needs a key to vary, such as --vary gossip.rate=4,8,16.")
+    if (count := math.prod(map(len, values.values()))) > POINT_LIMIT:
+        raise InputError(f"The sweep has {count:,} points, but the limit is {POINT_LIMIT:,}.")
+    return values
+
+
+def _point(
+    scenario: Scenario, execution: Execution, alone: dict[str, Measurement | None], progress: Progress
+) -> Measurement | None:
+    try:
+        found = measure(prepare(scenario), execution, progress)
+    except CannotRun as error:
+        progress(1.0)
+        reason = str(error).removeprefix(f"{scenario.name}: ")
+        return Measurement({"cannot_run": reason}, {}, [Notice("cannot-run", reason)])
+    if silent := silenced(scenario):
+        key = fingerprint(silent)
+        if key not in alone:
+            alone[key] = measure_alone(silent, execution)
+        if found and (reference := alone[key]):
+            add_alone(found, reference)
+    return found
+
+
+def _assemble(points: list[dict[str, Any]], found: list[Measurement], values: dict[str, list[Any]]) -> Measurement:
+    labels = [{key: _cell(value) for key, value in point.items()} for point in points]
+    rows = [label | point.summary for label, point in zip(labels, found, strict=True)]
+    tables: dict[str, Table] = {"sweep": pd.DataFrame(rows)}
+    for name in dict.fromkeys(name for point in found for name in point.tables):
+        parts = {index: point.tables[name] for index, point in enumerate(found) if name in point.tables}
+        tables[name] = pd.concat(parts, names=["point", None]).reset_index(level=0).reset_index(drop=True)
+    where: dict[Notice, list[str]] = {}
+    for label, point in zip(labels, found, strict=True):
+        for notice in point.notices:
+            where.setdefault(notice, []).append(", ".join(f"{key} = {value}" for key, value in label.items()))
+    notices = [
+        notice if len(at) == len(points) else notice._replace(text=f"At {'; '.join(at[:4])}{'; and more' * (len(at) > 4)}: {notice.text}")
+        for notice, at in where.items()
+    ]
+    return Measurement({"varied": list(values), "points": len(points)}, tables, notices)
+
+
+def _cell(value: Any) -> Any:
+    return value if isinstance(value, int | float | str) else str(value)

@@ -1,0 +1,156 @@
+"""Running an experiment's trials on an engine, over cores or ranks."""
+
+import functools
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..agents.engines import Network
+from ..agents.engines.batch import BatchNetwork
+from ..agents.engines.launch import Team
+from ..agents.engines.processes import ProcessNetwork
+from ..agents.engines.ranks import block_of, rank_network
+from ..agents.tasks import Job, Stretch
+from ..core.streams import Streams
+from ..network.radio import Radio
+from ..scenarios.experiment import Experiment
+from .recording import Recording
+from .scores import scorers_for
+from .scores.base import Ratio, Step, Tally, Timeline
+
+Progress = Callable[[float], None]
+"""Told what further share of the work is done."""
+
+_BLOCKS = 200
+_STACK_BYTES = 32 * 2**20  # kernels keep their scratch matrices on the stack
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a run takes place. None of this changes its numbers."""
+
+    engine: str
+    jobs: int
+    team: Team
+
+
+@dataclass
+class Totals:
+    tally: Tally = field(default_factory=dict)
+    blocks: dict[int, dict[str, Ratio]] = field(default_factory=dict)  # each block's means, for the intervals
+
+
+class Trials:
+    """Trials are run in blocks that depend on their number alone, so sums do not depend on the cores."""
+
+    def __init__(self, experiment: Experiment, execution: Execution, record: bool, progress: Progress) -> None:
+        self.experiment, self.engine, self.team, self.progress = experiment, execution.engine, execution.team, progress
+        self.timeline = Timeline(experiment.epochs, experiment.settings.warmup)
+        self.scorers = scorers_for(experiment, self.timeline)
+        self.shared = self.engine == "mpi"  # every rank takes part in every trial
+        sensors, trials = experiment.topology.sensors, experiment.settings.trials
+        self.mine = block_of(self.team.rank, self.team.size, sensors) if self.shared else range(sensors)
+        size = math.ceil(trials / _BLOCKS)
+        self.blocks = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
+        if not self.shared:
+            self.blocks = self.blocks[self.team.rank :: self.team.size]
+        self.work = experiment.epochs * sum(map(len, self.blocks))
+        threaded = self.engine == "batch" and all(part.job.compiles for part in experiment.parts)
+        self.threads = min(execution.jobs, len(self.blocks)) if threaded else 1
+        self.stopped = threading.Event()
+        self.recording = None
+        if record and experiment.tracking and (self.shared or self.team.leads):
+            self.recording = Recording(experiment.tracking, self.timeline, self.team if self.shared else Team())
+
+    def run(self) -> Totals:
+        """The totals are whole on the leading rank only."""
+        totals = Totals()
+        with _blas().limit(limits=1):
+            for block, tally in zip(self.blocks, self._tallies(), strict=True):
+                tally = _sum(self.team.collect(tally)) if self.shared else tally
+                if tally:
+                    tally["trials"] = np.array([float(len(block))])
+                    totals.blocks[block.start] = self.means(tally, self.timeline.scored)
+                    totals.tally = _sum([totals.tally, tally])
+        if self.shared:
+            return totals
+        whole = Totals()
+        for part in self.team.collect(totals):
+            whole = Totals(_sum([whole.tally, part.tally]), whole.blocks | part.blocks)
+        return whole
+
+    def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
+        return {key: ratio for scorer in self.scorers for key, ratio in scorer.means(tally, rows).items()}
+
+    def _tallies(self) -> Iterator[Tally]:
+        if self.threads <= 1:
+            yield from map(self._block, self.blocks)
+            return
+        with ThreadPoolExecutor(self.threads) as pool:
+            before = threading.stack_size(_STACK_BYTES)
+            try:
+                yield from pool.map(self._block, self.blocks)
+            finally:
+                threading.stack_size(before)
+                self.stopped.set()
+
+    def _block(self, trials: range) -> Tally:
+        tally = {name: np.zeros(shape) for scorer in self.scorers for name, shape in scorer.shapes.items()}
+        with np.errstate(over="ignore", invalid="ignore"):  # a filter that diverges is a result, and is reported
+            for trial in trials:
+                for job, step in self._steps(trial):
+                    for scorer in self.scorers:
+                        if job.name in scorer.jobs:
+                            scorer.add(tally, step)
+                    if trial == 0 and self.recording and job.name == "estimation":
+                        self.recording.add(step)
+        return tally
+
+    def _steps(self, trial: int) -> Iterator[tuple[Job, Step]]:
+        experiment = self.experiment
+        streams = Streams(experiment.settings.seed, trial)
+        radio = Radio(experiment.settings.radio, experiment.topology, streams)
+        worlds = [part.world(streams) for part in experiment.parts]
+        timetables = [world.job.schedule(streams) for world in worlds]
+        network = self._network([world.job for world in worlds])
+        for first in range(0, experiment.epochs, experiment.stretch):
+            if self.stopped.is_set():
+                return
+            epochs = range(first, min(first + experiment.stretch, experiment.epochs))
+            weather, rows = radio.weather(epochs), self.timeline.rows_of(epochs)
+            scenes: list[Any] = [world.advance(epochs, weather.alive) for world in worlds]
+            stretches = []
+            for world, scene, timetable in zip(worlds, scenes, timetables, strict=True):
+                contacts = timetable(epochs)
+                delays = radio.delays(contacts, weather, world.job.name)
+                stretches.append(Stretch(first, scene.given, weather.alive, contacts, delays))
+            for world, scene, stretch, outcome in zip(worlds, scenes, stretches, network.advance(stretches), strict=True):
+                reference = world.reference(epochs, scene) if self.team.leads or not self.shared else None
+                yield world.job, Step(epochs, rows, self.mine, scene, stretch, outcome, reference)
+            self.progress(len(epochs) / self.work)
+
+    def _network(self, jobs: list[Job]) -> Network:
+        topology = self.experiment.topology
+        if self.shared:
+            return rank_network(jobs, topology, self.team)
+        return (BatchNetwork if self.engine == "batch" else ProcessNetwork)(jobs, topology)
+
+
+def _sum(tallies: Iterable[Tally]) -> Tally:
+    total: Tally = {}
+    for tally in tallies:
+        for name, sums in tally.items():
+            total[name] = np.add(total[name], sums, out=total[name]) if name in total else sums
+    return total
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    """Trials and ranks already fill the cores, so a BLAS pool in each would only fight them."""
+    return ThreadpoolController()
