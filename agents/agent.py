@@ -41,7 +41,9 @@ class Duty:
         self.task, self.takes_late, self.me, self.steps = job.task, job.takes_late, me, steps
         self.late: list[tuple[int, Call, Floats]] = []
 
-    def assign(self, memory: Floats, given: Floats, alive: list[bool], calls: list[list[Call]], records: Floats) -> None:
+    def assign(
+        self, memory: Floats, given: Floats, alive: list[bool], calls: list[list[Call]], records: Floats
+    ) -> None:
         self.memory, self.given, self.alive, self.calls, self.records = memory, given, alive, calls, records
         self.costs: list[tuple[int, int, int]] = []
 
@@ -115,12 +117,16 @@ def _begin(task: Task, memory: Floats, me: int, epoch: int, given: Floats, recor
 
 
 @loop
-def _compose(task: Task, memory: Floats, me: int, epoch: int, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
+def _compose(
+    task: Task, memory: Floats, me: int, epoch: int, partner: int, purpose: int, out: Floats
+) -> tuple[int, int]:
     return task.compose(memory, me, epoch, partner, purpose, out)
 
 
 @loop
-def _absorb(task: Task, memory: Floats, me: int, epoch: int, partner: int, purpose: int, age: int, message: Floats) -> None:
+def _absorb(
+    task: Task, memory: Floats, me: int, epoch: int, partner: int, purpose: int, age: int, message: Floats
+) -> None:
     task.absorb(memory, me, epoch, partner, purpose, age, message)
 
 

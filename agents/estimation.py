@@ -37,7 +37,9 @@ class Estimation(NamedTuple):
         return self.rules.speak(_node(self, memory, me, epoch), partner, purpose, out)
 
     @method
-    def absorb(self, memory: Floats, me: int, epoch: int, partner: int, purpose: int, age: int, message: Floats) -> None:
+    def absorb(
+        self, memory: Floats, me: int, epoch: int, partner: int, purpose: int, age: int, message: Floats
+    ) -> None:
         self.rules.listen(_node(self, memory, me, epoch), partner, purpose, age, message)
 
     @method

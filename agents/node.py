@@ -6,13 +6,15 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.compiled import kernel
-from ..core.memory import copy, length, view
+from ..core.memory import length, view
+from ..core.rows import copy
 from ..estimators.linear import (
     FAULT,
     ROUNDING,
     SENSOR,
     VALUES,
     LinearModel,
+    copy_estimate,
     estimate_length,
     reading_length,
     unpack,
@@ -63,7 +65,7 @@ def moments_cost(node: Node) -> int:
 def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
     """Write an estimate into a message. Returns its length and cost."""
     size = node.model.size
-    copy(out, estimate, estimate_length(size))
+    copy_estimate(out, estimate, size)
     if node.resolution > 0.0:
         mean, P = unpack(out, size)
         for i in range(length(size)):

@@ -21,7 +21,9 @@ class Task(Protocol):
     def compose(self, memory: Floats, me: int, epoch: int, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
         """Write a message. Returns its length in `out`, and the numbers that it costs on the air; 0 is silence."""
 
-    def absorb(self, memory: Floats, me: int, epoch: int, partner: int, purpose: int, age: int, message: Floats) -> None:
+    def absorb(
+        self, memory: Floats, me: int, epoch: int, partner: int, purpose: int, age: int, message: Floats
+    ) -> None:
         """Take in a message that was sent `age` epochs ago."""
 
     def conclude(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:

@@ -39,12 +39,6 @@ def scratch(*shape: Size) -> Floats:
 
 
 @kernel
-def copy(target: Floats, source: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
-
-
-@kernel
 def clear(target: Floats, count: int) -> None:
     for i in range(count):
         target[i] = 0.0

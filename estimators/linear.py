@@ -14,6 +14,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.compiled import accessor, kernel, loop
 from ..core.memory import Size, fixed, length, scratch, view
+from ..core.rows import add_scaled, copy, dot, set_scaled, transpose
 
 SENSOR = 0  # who took it
 PRIOR = 1  # its probability of being faulty, before anyone looked at it
@@ -91,46 +92,48 @@ def sensor_matrix(series: Floats, epoch: int, sensor: int, rows: Size, columns: 
 
 
 @kernel
-def dot(left: Floats, right: Floats, size: Size) -> float:
-    total = left[0] * right[0]
-    for i in range(1, length(size)):
-        total += left[i] * right[i]
-    return total
+def copy_estimate(target: Floats, source: Floats, size: Size) -> None:
+    for i in range(length(size) + 1):
+        copy(view(target, i * length(size), size), view(source, i * length(size), size), size)
 
 
 @kernel
 def combine(out: Floats, weights: Floats, rows: Floats, size: Size) -> None:
     """out = weights' rows. Large matrices are mostly sparse, so there a zero weight is skipped."""
-    n = length(size)
-    for j in range(n):
-        out[j] = weights[0] * rows[0, j]
-    for k in range(1, n):
-        weight = weights[k]
-        if n <= _UNROLLED or weight != 0.0:
-            for j in range(n):
-                out[j] += weight * rows[k, j]
+    set_scaled(out, rows[0], weights[0], size)
+    for k in range(1, length(size)):
+        if length(size) <= _UNROLLED or weights[k] != 0.0:
+            add_scaled(out, rows[k], weights[k], size)
+
+
+@kernel
+def multiply(out: Floats, left: Floats, right: Floats, size: Size) -> None:
+    for i in range(length(size)):
+        combine(out[i], left[i], right, size)
 
 
 @loop
 def predict(model: LinearModel, epoch: int, estimate: Floats) -> None:
     """Carry an estimate from `epoch` to the next, in place."""
     size, n = model.size, length(model.size)
-    moved, left, right = scratch(size), scratch(size, size), scratch(size, size)
+    moved, product, turned = scratch(size), scratch(size, size), scratch(size, size)
     mean, P = unpack(estimate, size)
     F, Q = matrix_at(model.transition, epoch, size), matrix_at(model.process_noise, epoch, size)
     u = view(model.inputs, phase(model.inputs, epoch) * n, size)
+    transpose(turned, F, size)
+    combine(moved, mean, turned, size)
+    add_scaled(moved, u, 1.0, size)
+    multiply(product, F, P, size)
+    transpose(turned, product, size)
+    multiply(product, F, turned, size)
+    transpose(turned, product, size)
+    for i in range(n):  # the mean of F P F' and its transpose is symmetric to the last bit
+        add_scaled(product[i], turned[i], 1.0, size)
+        copy(turned[i], Q[i], size)
+        add_scaled(turned[i], product[i], 0.5, size)
+    copy(mean, moved, size)
     for i in range(n):
-        moved[i] = dot(F[i], mean, size) + u[i]
-        combine(left[i], F[i], P, size)
-    for i in range(n):
-        for j in range(n):
-            right[i, j] = left[j, i]
-    for i in range(n):
-        combine(left[i], F[i], right, size)
-    for i in range(n):
-        mean[i] = moved[i]
-        for j in range(n):
-            P[i, j] = left[min(i, j), max(i, j)] + Q[i, j]
+        copy(P[i], turned[i], size)
 
 
 @kernel
@@ -145,8 +148,7 @@ def decorrelate(model: LinearModel, epoch: int, reading: Floats, parts: Floats) 
     C = sensor_matrix(model.observation, epoch, int(reading[SENSOR]), model.width, model.size)
     noise = sensor_matrix(model.noise, epoch, int(reading[SENSOR]), model.width, model.width)
     for i in range(m):
-        for j in range(n):
-            parts[i, j] = C[i, j]
+        copy(parts[i], C[i], model.size)
         parts[i, n] = reading[VALUES + i]
         for j in range(m):
             R[i, j] = noise[i, j]
@@ -161,8 +163,8 @@ def decorrelate(model: LinearModel, epoch: int, reading: Floats, parts: Floats) 
                 parts[below, j] -= share * parts[i, j]
             for j in range(i + 1, m):
                 R[below, j] -= share * R[i, j]
-        for j in range(n + 1):
-            parts[count, j] = parts[i, j]
+        if count < i:
+            copy(parts[count], parts[i], model.part)
         parts[count, n + 1] = R[i, i]
         count += 1
     return count
@@ -185,19 +187,17 @@ class Correction(NamedTuple):
 @kernel
 def correct(estimate: Floats, part: Floats, cross: Floats, by: Correction, size: Size) -> None:
     n = length(size)
-    residue = scratch(size)
+    row, residue = scratch(size), scratch(size)
     mean, P = unpack(estimate, size)
+    add_scaled(mean, cross, by.step, size)
     for i in range(n):
-        mean[i] += by.step * cross[i]
-        for j in range(n):
-            P[i, j] -= by.shrink * (cross[i] * cross[j])
+        set_scaled(row, cross, cross[i], size)  # this product first, which keeps P exactly symmetric
+        add_scaled(P[i], row, -by.shrink, size)
     if by.left < _CANCELLING:
         # Joseph's form. P h should now be left * cross; taking out what it misses by restores the lost digits.
-        for i in range(n):
-            residue[i] = dot(P[i], part, size) - by.left * cross[i]
-        along = 0.5 * by.shrink * dot(residue, part, size)
-        for i in range(n):
-            residue[i] -= along * cross[i]
+        combine(residue, part, P, size)
+        add_scaled(residue, cross, -by.left, size)
+        add_scaled(residue, cross, -0.5 * by.shrink * dot(residue, part, size), size)
         for i in range(n):
             for j in range(i + 1):
                 P[i, j] -= by.shrink * (residue[i] * cross[j] + residue[j] * cross[i])

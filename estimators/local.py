@@ -6,7 +6,8 @@ from ..core.arrays import Floats
 from ..core.compiled import kernel
 from ..core.memory import length, scratch
 from ..core.options import Options
-from .linear import FAULT, LinearModel, combine, decorrelate, dot, matrix_at, unpack
+from ..core.rows import dot
+from .linear import FAULT, LinearModel, combine, decorrelate, matrix_at, unpack
 
 
 class FaultChain(NamedTuple):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ..core.arrays import Floats
 from ..core.compiled import kernel, method
-from ..core.memory import Size, clear, copy, length, scratch
+from ..core.memory import Size, clear, length, scratch
+from ..core.rows import copy
 from .linear import (
     FAULT,
     PRIOR,

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from ..core.arrays import Floats
 from ..core.compiled import kernel
-from ..core.memory import Size, copy, length
-from .linear import estimate_length, unpack
+from ..core.memory import Size, length, view
+from ..core.rows import copy
+from .linear import copy_estimate, estimate_length, unpack
 
 PREDICTED_TRACE, OWN_FAULT, PREDICTED_MEAN = range(3)
 
@@ -17,16 +18,16 @@ def record_length(size: Size) -> int:
 @kernel
 def note_prediction(record: Floats, estimate: Floats, size: Size) -> None:
     mean, P = unpack(estimate, size)
+    copy(view(record, estimate_length(size) + PREDICTED_MEAN, size), mean, size)
     trace = 0.0
     for i in range(length(size)):
-        record[estimate_length(size) + PREDICTED_MEAN + i] = mean[i]
         trace += P[i, i]
     record[estimate_length(size) + PREDICTED_TRACE] = trace
 
 
 @kernel
 def note_update(record: Floats, estimate: Floats, fault: float, size: Size) -> None:
-    copy(record, estimate, estimate_length(size))
+    copy_estimate(record, estimate, size)
     record[estimate_length(size) + OWN_FAULT] = fault
 
 
@@ -42,4 +43,6 @@ class Records(NamedTuple):
     def of(cls, records: Floats, size: Size) -> "Records":
         n, extent = length(size), estimate_length(size)
         covariance = records[..., n:extent].reshape(*records.shape[:-1], n, n)
-        return cls(records[..., :n], covariance, records[..., extent + PREDICTED_MEAN :], records[..., extent + OWN_FAULT])
+        return cls(
+            records[..., :n], covariance, records[..., extent + PREDICTED_MEAN :], records[..., extent + OWN_FAULT]
+        )

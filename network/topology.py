@@ -29,7 +29,10 @@ class Topology:
         """From (sender, receiver, delivery probability). A link given in one direction is the same in the other."""
         delivery = {(a, b): p for a, b, p in arcs if a != b}
         pairs = sorted({(min(pair), max(pair)) for pair in delivery})
-        both = [(delivery.get(pair, delivery.get(pair[::-1])), delivery.get(pair[::-1], delivery.get(pair))) for pair in pairs]
+        both = [
+            (delivery.get(pair, delivery.get(pair[::-1])), delivery.get(pair[::-1], delivery.get(pair)))
+            for pair in pairs
+        ]
         ends = np.array(pairs, dtype=np.int32).reshape(-1, 2)
         return cls(tuple(names), ends, np.array(both, dtype=float).reshape(-1, 2), positions)
 

@@ -9,7 +9,15 @@ if TYPE_CHECKING:
     from .scenario import Scenario, load_scenario
     from .tables import TableOptions, read_positions, read_readings
 
-__all__ = ["Scenario", "TableOptions", "copy_example", "list_examples", "load_scenario", "read_positions", "read_readings"]
+__all__ = [
+    "Scenario",
+    "TableOptions",
+    "copy_example",
+    "list_examples",
+    "load_scenario",
+    "read_positions",
+    "read_readings",
+]
 
 __getattr__ = on_demand(
     __name__,

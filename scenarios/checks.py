@@ -22,7 +22,10 @@ def check_network(topology: Topology) -> Iterator[Notice]:
     parts = topology.components()
     if len(parts) > 1:
         apart = listing(topology.names[i] for part in parts[1:] for i in part)
-        yield Notice("disconnected", f"The network is not connected (C.1): it has {len(parts)} parts. Cut off from the largest: {apart}.")
+        yield Notice(
+            "disconnected",
+            f"The network is not connected (C.1): it has {len(parts)} parts. Cut off from the largest: {apart}.",
+        )
 
 
 def check_tracking(tracking: Tracking) -> Iterator[Notice]:
@@ -42,6 +45,10 @@ def check_tracking(tracking: Tracking) -> Iterator[Notice]:
         )
     helpless = [name for name, tracks in zip(names, tracks_alone(model), strict=True) if not tracks]
     if helpless:
-        yield Notice("alone", f"{len(helpless)} of {len(names)} sensors could not track the state alone: {listing(helpless)}.", warns=False)
+        yield Notice(
+            "alone",
+            f"{len(helpless)} of {len(names)} sensors could not track the state alone: {listing(helpless)}.",
+            warns=False,
+        )
     for note in tracking.replay.notes if tracking.replay else []:
         yield Notice("data", note, warns=False)

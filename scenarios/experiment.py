@@ -8,9 +8,9 @@ import numpy as np
 from ..agents.estimation import estimation_job
 from ..agents.protocols.base import Setting
 from ..core.errors import InputError
+from ..core.streams import Streams
 from ..estimators.linear import linear_model, pack
 from ..network.radio import Radio
-from ..core.streams import Streams
 from ..network.topology import Topology
 from .checks import Notice, check_network, check_tracking
 from .faults import Faults
@@ -99,7 +99,9 @@ def _tracking(
     if settings.data and readings:
         data = replay(settings.data, readings, settings.sensors, layout.sites.names, widths)
         if faults.jump is not None or faults.kind == "student-t":
-            raise InputError("faults asks for a jump or Student-t noise, which need a simulated world, but data is replayed.")
+            raise InputError(
+                "faults asks for a jump or Student-t noise, which need a simulated world, but data is replayed."
+            )
     if (faults.jump is None) != (faults.jump_at is None):
         raise InputError("faults.jump and faults.jump_at go together: the step in the state, and its epoch.")
     jump = vector(0 if faults.jump is None else faults.jump, "faults.jump", state.size, "it is a step in the state")

@@ -101,7 +101,9 @@ class Faults:
             self.running = np.zeros((topology.sensors, 3))
             self.frozen: Floats | None = None
 
-    def corrupt(self, epochs: range, values: Floats, noise: Floats, shocks: Floats, level: Callable[[], Floats]) -> Bools | None:
+    def corrupt(
+        self, epochs: range, values: Floats, noise: Floats, shocks: Floats, level: Callable[[], Floats]
+    ) -> Bools | None:
         """Change `values` in place, and return which readings are faulty, (epochs, sensors).
 
         `level` gives what must be added to `values` to undo re-centring.
@@ -133,7 +135,15 @@ class Faults:
         else:
             p = options.probability
             onset = p / (options.duration * (1 - p) + p)
-            _renew(self.running, self.random.random(shape), onset, options.duration, KINDS[options.kind].random_length, age, sign)
+            _renew(
+                self.running,
+                self.random.random(shape),
+                onset,
+                options.duration,
+                KINDS[options.kind].random_length,
+                age,
+                sign,
+            )
         age *= self.chosen
         if options.kind == "regional":
             self._spread(age, sign)
@@ -149,7 +159,9 @@ class Faults:
     def _stick(self, values: Floats, faulty: Bools, level: Floats) -> None:
         """Repeat the last healthy value, which is a matter of the absolute level."""
         if np.abs(level).max() > 1e100:
-            raise InputError("faults.kind = 'stuck' depends on the state's level, which has outgrown float64. Use fewer epochs.")
+            raise InputError(
+                "faults.kind = 'stuck' depends on the state's level, which has outgrown float64. Use fewer epochs."
+            )
         for t in range(len(values)):
             now = values[t] + level[t]
             self.frozen = now if self.frozen is None else np.where(faulty[t, :, None], self.frozen, now)
@@ -157,7 +169,9 @@ class Faults:
 
 
 @loop
-def _renew(running: Floats, draws: Floats, onset: float, length: int, random_length: bool, age: Floats, sign: Floats) -> None:
+def _renew(
+    running: Floats, draws: Floats, onset: float, length: int, random_length: bool, age: Floats, sign: Floats
+) -> None:
     """`running` holds each sensor's episode: its age, length and sign."""
     for t in range(len(draws)):
         for s in range(len(running)):

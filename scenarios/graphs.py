@@ -106,7 +106,9 @@ def _from_arcs(options: NetworkOptions, sites: Sites | None, arcs: list[Arc], no
         if not unknown and arc.sender != arc.receiver:
             p = 1.0 if math.isnan(arc.probability) else arc.probability
             if delivery.setdefault((number[arc.sender], number[arc.receiver]), p) != p:
-                raise InputError(f"{arc.place} gives the link {arc.sender} to {arc.receiver} a second, other probability.")
+                raise InputError(
+                    f"{arc.place} gives the link {arc.sender} to {arc.receiver} a second, other probability."
+                )
     # In a file that measures directions apart, one that is not listed was never heard.
     measured = any(not math.isnan(arc.probability) for arc in arcs)
     directed = options.file is not None and measured and any((b, a) in delivery for a, b in delivery)
@@ -141,7 +143,9 @@ def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Lay
             yield _by_distance(options, _placed(sites, random.random((n, 2))))
             continue
         generator = GENERATORS[name]
-        shape = Shape(n, options.degree or generator.degree, options.probability, options.rows, int(random.integers(2**31)))
+        shape = Shape(
+            n, options.degree or generator.degree, options.probability, options.rows, int(random.integers(2**31))
+        )
         if generator.links(shape) > limits.LINKS:
             raise InputError(f"network would have more than {limits.LINKS:,} links, the limit.")
         try:
@@ -162,6 +166,9 @@ def _placed(sites: Sites, coordinates: Floats) -> Sites:
 
 def _first_connected(draws: Iterable[Layout]) -> Layout:
     for tried, layout in enumerate(draws, start=1):
-        if len(layout.topology.components()) == 1 or tried * (layout.topology.links + layout.topology.sensors) > limits.LINKS / 4:
+        if (
+            len(layout.topology.components()) == 1
+            or tried * (layout.topology.links + layout.topology.sensors) > limits.LINKS / 4
+        ):
             break
     return layout

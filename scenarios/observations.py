@@ -25,7 +25,12 @@ def observations(sensors: list[Sensor] | SensorPattern, sites: Sites, state: Sta
     views, noises = _listed(sensors, state) if isinstance(sensors, list) else _patterned(sensors, sites, state)
     widths = np.array([view.shape[1] for view in views])
     count, m, n = len(views), max(1, widths.max()), state.size
-    varying = {f"sensors[{i}].{key}": stack for key, stacks in (("observation", views), ("noise", noises)) for i, stack in enumerate(stacks) if len(stack) > 1}
+    varying = {
+        f"sensors[{i}].{key}": stack
+        for key, stacks in (("observation", views), ("noise", noises))
+        for i, stack in enumerate(stacks)
+        if len(stack) > 1
+    }
     period = common_period({"model.transition": state.transition, "model.process_noise": state.process_noise} | varying)
     period = period if varying else 1
     if period * count * m * (m + n) > limits.MODEL_NUMBERS:

@@ -41,7 +41,11 @@ class Replay:
 
 
 def replay(
-    options: DataOptions, readings: "Readings", sensors: list[Sensor] | SensorPattern, names: tuple[str, ...], widths: Ints
+    options: DataOptions,
+    readings: "Readings",
+    sensors: list[Sensor] | SensorPattern,
+    names: tuple[str, ...],
+    widths: Ints,
 ) -> Replay:
     """Match the table's columns to the sensors. A vector reading is in `name.0`, `name.1`, ..., or in its `columns`."""
     table, used = readings.table, set()

@@ -122,7 +122,9 @@ def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
         above, index = ".".join(steps[:depth]), step
         if isinstance(holder, list):
             if not (step.isdecimal() and int(step) < len(holder)):
-                raise InputError(f"{key} cannot be set: {above} is a list, with entries {above}[0] to [{len(holder) - 1}].")
+                raise InputError(
+                    f"{key} cannot be set: {above} is a list, with entries {above}[0] to [{len(holder) - 1}]."
+                )
             index = int(step)  # type: ignore[assignment]
         elif not isinstance(holder, dict):
             raise InputError(f"{key} cannot be set: {above} is not a table.")

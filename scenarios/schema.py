@@ -44,7 +44,10 @@ class Settings(Options):
     def _readable(cls, given: Any, proceed: Any) -> Any:
         version = given.get("version", FORMAT) if isinstance(given, Mapping) else FORMAT
         if version != FORMAT:
-            raise refusal(f"is {version!r}, but this release reads version {FORMAT}. A later file needs a later release.", key="version")
+            raise refusal(
+                f"is {version!r}, but this release reads version {FORMAT}. A later file needs a later release.",
+                key="version",
+            )
         return proceed(given)
 
     @field_validator("model", mode="before")

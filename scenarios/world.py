@@ -12,10 +12,11 @@ from ..core.arrays import Bools, Floats, Ints, square_root
 from ..core.compiled import loop
 from ..core.errors import InputError
 from ..core.memory import length
+from ..core.rows import dot
 from ..core.streams import Streams
 from ..estimators.assumptions import MARGINAL, growth
 from ..estimators.central import CentralFilter
-from ..estimators.linear import LinearModel, dot, matrix_at, pack, phase, sensor_matrix
+from ..estimators.linear import LinearModel, matrix_at, pack, phase, sensor_matrix
 from ..network.topology import Topology
 from .faults import FaultOptions, Faults
 from .models.base import StateModel
@@ -62,7 +63,9 @@ class Tracking:
         padding = np.where(np.arange(length(model.width)) < self.widths[:, None], 0.0, np.nan)
         factors = [square_root(matrix) for matrix in (state.covariance, model.process_noise, model.noise)]
         jump_at = -1 if self.faults.jump_at is None else self.faults.jump_at
-        return Laws(factors[0], factors[1], factors[2], padding, state.drift, unit, self.moves_origin, jump_at, self.jump)
+        return Laws(
+            factors[0], factors[1], factors[2], padding, state.drift, unit, self.moves_origin, jump_at, self.jump
+        )
 
 
 class Laws(NamedTuple):
@@ -97,7 +100,9 @@ class World:
         self.tracking, self.task = tracking, tracking.task
         state = tracking.state
         if tracking.moves_origin:
-            self.task = self.task._replace(model=self.task.model._replace(inputs=np.zeros((tracking.horizon, state.size))))
+            self.task = self.task._replace(
+                model=self.task.model._replace(inputs=np.zeros((tracking.horizon, state.size)))
+            )
         self.job = replace(tracking.job, task=self.task)
         self.central = CentralFilter(self.task.filter, self.task.model, pack(state.mean, state.covariance))
         self.faults = Faults(tracking.faults, tracking.topology, streams)
@@ -161,7 +166,9 @@ def _evolve(model: LinearModel, laws: Laws, first: int, now: Floats, shocks: Flo
 
 
 @loop
-def _observe(model: LinearModel, laws: Laws, first: int, truth: Floats, shocks: Floats, values: Floats, noise: Floats) -> None:
+def _observe(
+    model: LinearModel, laws: Laws, first: int, truth: Floats, shocks: Floats, values: Floats, noise: Floats
+) -> None:
     for t in range(len(truth)):
         for s in range(len(laws.padding)):
             C = sensor_matrix(model.observation, first + t, s, model.width, model.size)

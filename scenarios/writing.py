@@ -26,7 +26,11 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
         if isinstance(source, str):
             shutil.copyfile(source, folder / name)
         else:
-            source.to_csv(folder / name, index=key == "readings" or source.index.name is not None, index_label=source.index.name or "time")
+            source.to_csv(
+                folder / name,
+                index=key == "readings" or source.index.name is not None,
+                index_label=source.index.name or "time",
+            )
         tree[section][key] = name
     (folder / "scenario.toml").write_text(tomli_w.dumps(tree), encoding="utf-8")
 

@@ -39,7 +39,9 @@ class Checkpoints:
             try:
                 saved = json.loads(file.read_text("utf-8"))
                 tables = {name: pd.DataFrame(columns) for name, columns in saved["tables"].items()}
-                self.points[saved["index"]] = Measurement(saved["summary"], tables, [Notice(*n) for n in saved["notices"]])
+                self.points[saved["index"]] = Measurement(
+                    saved["summary"], tables, [Notice(*n) for n in saved["notices"]]
+                )
             except (OSError, ValueError, KeyError, TypeError):
                 continue  # a damaged point is run again
         return set(self.points)
@@ -48,7 +50,9 @@ class Checkpoints:
         assert point is not None
         self.points[index] = point
         if self.folder is not None:
-            tables = {name: table.to_dict("list") for name, table in point.tables.items() if isinstance(table, pd.DataFrame)}
+            tables = {
+                name: table.to_dict("list") for name, table in point.tables.items() if isinstance(table, pd.DataFrame)
+            }
             saved = {"index": index, "summary": point.summary, "tables": tables, "notices": point.notices}
             with writing_to(self.folder.parent):
                 write_whole(self.folder / f"point-{index}.json", json.dumps(saved))

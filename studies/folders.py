@@ -24,7 +24,9 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror or error}. Earlier results are untouched.") from None
+        raise InputError(
+            f"{folder} cannot be written to: {error.strerror or error}. Earlier results are untouched."
+        ) from None
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -97,4 +99,6 @@ def _refuse_foreign(folder: Path, names: Iterable[str]) -> None:
     ours = listed(folder)
     for name in names:
         if (folder / name).exists() and not (name in ours or (name == MANIFEST and ours)):
-            raise InputError(f"{folder / name} is not from an earlier result, and would be overwritten. Choose another --out.")
+            raise InputError(
+                f"{folder / name} is not from an earlier result, and would be overwritten. Choose another --out."
+            )

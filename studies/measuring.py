@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..agents.engines import ENGINES
-from ..agents.engines.launch import cores, join, launched_size
+from ..agents.engines.team import join
 from ..core.errors import InputError, suggestion
+from ..core.launcher import cores, launched_size
 from ..network.topology import Topology
 from ..scenarios.checks import Notice
 from ..scenarios.experiment import Experiment, prepare
@@ -21,7 +22,15 @@ from .trials import Execution, Progress, Totals, Trials
 
 ALONE_TRIALS = 20
 _BATCHES = 10
-_ALONE_KEYS = ("predicted_trace_mean", "predicted_mse", "filtered_mse", "prediction_rmse", "prediction_mae", "held_out_rmse", "held_out_mae")
+_ALONE_KEYS = (
+    "predicted_trace_mean",
+    "predicted_mse",
+    "filtered_mse",
+    "prediction_rmse",
+    "prediction_mae",
+    "held_out_rmse",
+    "held_out_mae",
+)
 
 
 @dataclass
@@ -42,14 +51,16 @@ def execution_for(engine: str | None, jobs: int | None, under_launcher: str) -> 
     return Execution(engine, jobs or (1 if launched_size() else cores()), team)
 
 
-def measure(experiment: Experiment, execution: Execution, progress: Progress, record: bool = False) -> Measurement | None:
+def measure(
+    experiment: Experiment, execution: Execution, progress: Progress, record: bool = False
+) -> Measurement | None:
     """Run every trial. All ranks call this; the leader gets the measurement."""
     trials = Trials(experiment, execution, record, progress)
-    with execution.team.all_or_none(), experiment.scenario.named_in_errors():
+    with experiment.scenario.named_in_errors():
         totals = trials.run()
     if not execution.team.leads:
         return None
-    with execution.team.all_or_none(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         summary = _summary(trials, totals)
         columns = _network_columns(experiment.topology)
         notices = list(experiment.notices)
@@ -92,7 +103,9 @@ def _summary(trials: Trials, totals: Totals) -> dict[str, Any]:
     direct = {key: value for scorer in trials.scorers for key, value in scorer.summary(totals.tally).items()}
     summary: dict[str, Any] = {}
     for key, ratio in trials.means(totals.tally, scored).items():
-        summary |= _with_interval(key, direct.pop(key, float(quotient(*ratio))), [group[key] for group in groups if key in group])
+        summary |= _with_interval(
+            key, direct.pop(key, float(quotient(*ratio))), [group[key] for group in groups if key in group]
+        )
     return summary | direct
 
 

@@ -3,7 +3,7 @@
 import os
 import warnings
 
-from ..agents.engines.launch import Team
+from ..agents.engines.team import Team
 from ..core.errors import AssumptionWarning
 from ..scenarios.scenario import Scenario
 from .folders import check_writable

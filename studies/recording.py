@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..agents.engines.launch import Team
+from ..agents.engines.team import Team
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..estimators.records import Records
@@ -72,7 +72,11 @@ class Recording:
         frames = min(len(step.epochs), self.film_end - step.epochs.start)
         # Without a truth, the distance is from the centralised estimate.
         target = step.reference[:, :, : self.n] if scene.truth is None else scene.truth[:, None]
-        columns = {"error": np.linalg.norm(mean - target, axis=2), "fault_probability": fault, "alive": step.stretch.alive.astype(int)}
+        columns = {
+            "error": np.linalg.norm(mean - target, axis=2),
+            "fault_probability": fault,
+            "alive": step.stretch.alive.astype(int),
+        }
         self.film.append(self._long(np.array(step.epochs[:frames]), {name: c[:frames] for name, c in columns.items()}))
         when, ends = contacts.epochs(), self.tracking.topology.ends[contacts.links]
         arrived = (sent > 0) & (step.stretch.delays != LOST) & step.stretch.alive[when[:, None], ends[:, ::-1]]
@@ -89,7 +93,9 @@ class Recording:
         tables: dict[str, Table] = {"estimates": self._estimates}
         if self.tracking.judges_readings:
             tables["faults"] = self._faults
-            tables["fault_map"] = self._long(self.timeline.starts(), {"fault_probability": self.map[0], "faulty": self.map[1]})
+            tables["fault_map"] = self._long(
+                self.timeline.starts(), {"fault_probability": self.map[0], "faulty": self.map[1]}
+            )
         if len(self.places):
             tables["places"] = self._places
         if self.film:

@@ -35,7 +35,9 @@ class Result:
     its name: `result.estimates`, or `result["estimates"]`. `tables` lists the names.
     """
 
-    def __init__(self, summary: dict[str, Any], tables: Mapping[str, Table], scenario: "Scenario | None" = None) -> None:
+    def __init__(
+        self, summary: dict[str, Any], tables: Mapping[str, Table], scenario: "Scenario | None" = None
+    ) -> None:
         self.summary, self.scenario, self._tables = summary, scenario, dict(tables)
 
     @property
@@ -61,7 +63,7 @@ class Result:
 
     def save(self, out: str | os.PathLike[str]) -> Path:
         """Write the summary, tables, scenario, figures and report into a folder. Returns the report's path."""
-        from .reporting import write_report
+        from .reporting.page import write_report
 
         with replacing(out) as draft:
             text = json.dumps({key: _finite(value) for key, value in self.summary.items()}, indent=1, allow_nan=False)
@@ -99,9 +101,15 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} holds no result: its summary.json is missing or damaged.") from None
     if version != FORMAT:
-        raise InputError(f"{folder} has the result format {version!r}, but this release reads {FORMAT}. Upgrade gossipsense.")
+        raise InputError(
+            f"{folder} has the result format {version!r}, but this release reads {FORMAT}. Upgrade gossipsense."
+        )
     names = listed(folder) or [path.name for path in folder.iterdir()]
-    tables = {name[:-4]: read_written(folder / name, _TEXT_COLUMNS) for name in names if name.endswith(".csv") and "/" not in name}
+    tables = {
+        name[:-4]: read_written(folder / name, _TEXT_COLUMNS)
+        for name in names
+        if name.endswith(".csv") and "/" not in name
+    }
     scenario = None
     if "scenario.toml" in names:
         from ..scenarios.scenario import load_scenario
@@ -112,7 +120,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    return {"version_python": platform.python_version()} | {f"version_{name}": metadata.version(name) for name in _LIBRARIES}
+    return {"version_python": platform.python_version()} | {
+        f"version_{name}": metadata.version(name) for name in _LIBRARIES
+    }
 
 
 def _finite(value: Any) -> Any:

@@ -28,12 +28,13 @@ def run(
     Under MPI every rank must call this. All get the summary, and rank 0 the tables.
     """
     execution = execution_for(engine, jobs, under_launcher="mpi")
-    loaded = load_scenario(scenario, changes)
-    experiment = prepare(loaded)
-    reserve(out, execution.team)
-    found = measure(experiment, execution, progress or (lambda _: None), record=loaded.settings.record)
-    if silent := silenced(loaded):
-        alone = measure_alone(silent, execution)
-        if found and alone:
-            add_alone(found, alone)
-    return publish("run", loaded, found, execution, out)
+    with execution.team.all_or_none():
+        loaded = load_scenario(scenario, changes)
+        experiment = prepare(loaded)
+        reserve(out, execution.team)
+        found = measure(experiment, execution, progress or (lambda _: None), record=loaded.settings.record)
+        if silent := silenced(loaded):
+            alone = measure_alone(silent, execution)
+            if found and alone:
+                add_alone(found, alone)
+        return publish("run", loaded, found, execution, out)

@@ -1,6 +1,7 @@
 """`sweep`: a scenario at every combination of some keys' values. All points see the same truth and noise."""
 
 import contextlib
+import functools
 import itertools
 import math
 import os
@@ -40,27 +41,38 @@ def sweep(
     takes up an interrupted sweep. Under a launcher, trials are spread over the ranks. The rest is as in `run`.
     """
     execution = execution_for(engine, jobs, under_launcher="batch")
-    base, values = load_scenario(scenario, changes), _listed(vary)
+    with execution.team.all_or_none():
+        base, values = load_scenario(scenario, changes), _listed(vary)
+        kept = Checkpoints(out if execution.team.leads else None, fingerprint(base, values))
+        whole = _measure_all(base, values, execution, kept, out, progress or (lambda _: None))
+        result = publish("sweep", base, whole, execution, out)
+        kept.discard()
+        return result
+
+
+def _measure_all(
+    base: Scenario,
+    values: dict[str, list[Any]],
+    execution: Execution,
+    kept: Checkpoints,
+    out: str | os.PathLike[str] | None,
+    progress: Progress,
+) -> Measurement | None:
     points = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     for point in points:  # a mistake in the last point should not wait for the others
         with contextlib.suppress(CannotRun):
             prepare(base.changed(point))
     team = execution.team
     reserve(out, team)
-    kept = Checkpoints(out if team.leads else None, fingerprint(base, values))
     finished = team.decide(kept.open)
-    tell = progress or (lambda _: None)
     alone: dict[str, Measurement | None] = {}
     for index, point in enumerate(points):
         if index in finished:
-            tell(1 / len(points))
-            continue
-        found = _point(base.changed(point), execution, alone, lambda share: tell(share / len(points)))
-        team.decide(lambda: kept.keep(index, found))  # noqa: B023 - called at once
-    whole = _assemble(points, kept.all(), values) if team.leads else None
-    result = publish("sweep", base, whole, execution, out)
-    kept.discard()
-    return result
+            progress(1 / len(points))
+        else:
+            found = _point(base.changed(point), execution, alone, lambda share: progress(share / len(points)))
+            team.decide(functools.partial(kept.keep, index, found))
+    return _assemble(points, kept.all(), values) if team.leads else None
 
 
 def _listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -106,7 +118,9 @@ def _assemble(points: list[dict[str, Any]], found: list[Measurement], values: di
         for notice in point.notices:
             where.setdefault(notice, []).append(", ".join(f"{key} = {value}" for key, value in label.items()))
     notices = [
-        notice if len(at) == len(points) else notice._replace(text=f"At {'; '.join(at[:4])}{'; and more' * (len(at) > 4)}: {notice.text}")
+        notice
+        if len(at) == len(points)
+        else notice._replace(text=f"At {'; '.join(at[:4])}{'; and more' * (len(at) > 4)}: {notice.text}")
         for notice, at in where.items()
     ]
     return Measurement({"varied": list(values), "points": len(points)}, tables, notices)

@@ -13,9 +13,9 @@ from threadpoolctl import ThreadpoolController
 
 from ..agents.engines import Network
 from ..agents.engines.batch import BatchNetwork
-from ..agents.engines.launch import Team
 from ..agents.engines.processes import ProcessNetwork
 from ..agents.engines.ranks import block_of, rank_network
+from ..agents.engines.team import Team
 from ..agents.tasks import Job, Stretch
 from ..core.streams import Streams
 from ..network.radio import Radio
@@ -130,7 +130,9 @@ class Trials:
                 contacts = timetable(epochs)
                 delays = radio.delays(contacts, weather, world.job.name)
                 stretches.append(Stretch(first, scene.given, weather.alive, contacts, delays))
-            for world, scene, stretch, outcome in zip(worlds, scenes, stretches, network.advance(stretches), strict=True):
+            for world, scene, stretch, outcome in zip(
+                worlds, scenes, stretches, network.advance(stretches), strict=True
+            ):
                 reference = world.reference(epochs, scene) if self.team.leads or not self.shared else None
                 yield world.job, Step(epochs, rows, self.mine, scene, stretch, outcome, reference)
             self.progress(len(epochs) / self.work)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import kernel, loop, plain
-from ...core.memory import copy, view
+from ...core.memory import view
+from ...core.rows import copy
 from ...network.topology import Topology
 from ..tasks import Job, Outcome, Stretch, Task
 
@@ -36,7 +37,15 @@ class BatchNetwork:
                 self.mail[j] = _with_room(self.mail[j], stretch, memories.shape[1])
             outcomes.append(Outcome.blank(job, stretch, self.topology.sensors))
             run = _run if job.compiles else plain(_run)
-            run(job.task, memories, self.topology.ends, stretch, self.mail[j], np.empty((2, memories.shape[1])), outcomes[-1])
+            run(
+                job.task,
+                memories,
+                self.topology.ends,
+                stretch,
+                self.mail[j],
+                np.empty((2, memories.shape[1])),
+                outcomes[-1],
+            )
         return outcomes
 
 

@@ -12,8 +12,8 @@ import simpy
 from ...network.topology import Topology
 from ..agent import Call, Letter
 from ..tasks import Job
-from .launch import Team
 from .processes import Mailboxes, ProcessNetwork
+from .team import Team
 
 _SERIAL, _COST, _CONTENT = range(3)
 

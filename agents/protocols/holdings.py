@@ -4,7 +4,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import accessor, compiled, kernel
-from ...core.memory import copy, view
+from ...core.memory import view
+from ...core.rows import copy
 from ...estimators.linear import SENSOR, reading_length, values_in
 from ...network.contacts import AGGREGATE, Contacts
 from ..node import Node, send_reading

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ...core.arrays import Floats
 from ...core.compiled import method
 from ...core.errors import CannotRun
-from ...core.memory import copy
 from ...core.options import Probability
+from ...estimators.linear import copy_estimate
 from ...network.contacts import AGGREGATE, SWAP, random_contacts, rounds
 from ...network.trees import tree_rounds
 from ..node import Node, send_estimate, update_with
@@ -33,7 +33,7 @@ class SwapAndAggregate(NamedTuple):
     @method
     def listen(self, node: Node, partner: int, purpose: int, age: int, message: Floats) -> None:
         if purpose == SWAP:
-            copy(node.estimate, message, len(node.estimate))
+            copy_estimate(node.estimate, message, node.model.size)
         elif node.memory[0] < self.sensors:
             unite(node, node.memory, message)
 
@@ -58,4 +58,6 @@ def swap_and_aggregate(setting: Setting, swap_share: float, strict: bool) -> Wir
         schedule = rounds(tree_rounds(setting.topology), AGGREGATE, setting.rate, most=1)
     else:
         raise CannotRun("gossip.rate = inf needs perfect links and some aggregation. Give a finite rate.")
-    return Wiring(SwapAndAggregate(setting.topology.sensors), schedule, lambda contacts: holdings_room(setting, contacts))
+    return Wiring(
+        SwapAndAggregate(setting.topology.sensors), schedule, lambda contacts: holdings_room(setting, contacts)
+    )

@@ -42,7 +42,9 @@ class SpatialField(ModelOptions):
 
     def build(self, sites: Sites) -> StateModel:
         if sites.positions is None:
-            raise InputError("model.kind = 'field' needs the sensors' positions. Give sensors.file, or a position each.")
+            raise InputError(
+                "model.kind = 'field' needs the sensors' positions. Give sensors.file, or a position each."
+            )
         extra = None if self.places is None else tables.read_positions(self.places)
         points = np.vstack([sites.positions.plane(), *([extra.plane(sites.positions)] if extra else [])])
         exact = len(points) <= self.anchors

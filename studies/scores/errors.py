@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.compiled import kernel, loop
-from ...core.memory import Size, length, scratch
+from ...core.memory import Size, length, scratch, view
+from ...core.rows import add_scaled, copy, dot
 from ...estimators.linear import estimate_length, unpack
 from ...estimators.records import PREDICTED_MEAN, PREDICTED_TRACE
 from ...scenarios.checks import Notice
@@ -46,7 +47,9 @@ class ErrorScores(Scorer):
     def add(self, tally: Tally, step: Step) -> None:
         size, mine = self.tracking.task.model.size, step.mine
         truth = np.empty((0, 0)) if step.scene.truth is None else step.scene.truth
-        sums = Sums(tally["errors"], tally["errors by sensor"], tally["traces"], 1 / self.unit, self.timeline.scored.start)
+        sums = Sums(
+            tally["errors"], tally["errors by sensor"], tally["traces"], 1 / self.unit, self.timeline.scored.start
+        )
         _score(sums, size, step.rows, step.outcome.records, truth, step.stretch.alive, mine.start)
         if step.reference is not None:
             sums = sums._replace(timeline=tally["central errors"], first_scored=self.timeline.rows)
@@ -83,14 +86,21 @@ class ErrorScores(Scorer):
         return {
             "timeline": averages(tally["errors"]) | averages(tally["central errors"], "central_"),
             "sensors": averages(tally["errors by sensor"]),
-            "distribution": {"predicted_trace": totals / counts, "share": share, "at_least": share[::-1].cumsum()[::-1]},
+            "distribution": {
+                "predicted_trace": totals / counts,
+                "share": share,
+                "at_least": share[::-1].cumsum()[::-1],
+            },
         }
 
     def notices(self, tally: Tally, summary: Mapping[str, float]) -> Iterator[Notice]:
         mean, (counts, totals) = summary["predicted_trace_mean"], tally["traces"].T
         if not counts.any():
             return
-        halves = [quotient(half[:, TRACE].sum(), half[:, COUNT].sum()) for half in np.array_split(tally["errors"][self.timeline.scored], 2)]
+        halves = [
+            quotient(half[:, TRACE].sum(), half[:, COUNT].sum())
+            for half in np.array_split(tally["errors"][self.timeline.scored], 2)
+        ]
         if not np.isfinite(mean):
             why = "the covariance has overflowed"
         elif halves[1] > 1.5 * halves[0]:
@@ -101,7 +111,9 @@ class ErrorScores(Scorer):
             why = "its confidence interval is wider than 20% each way"
         else:
             return
-        yield Notice("mean-not-settled", f"The mean predicted trace has not settled: {why}. Quote the median and quantiles.")
+        yield Notice(
+            "mean-not-settled", f"The mean predicted trace has not settled: {why}. Quote the median and quantiles."
+        )
 
 
 def quantile(histogram: Floats, share: float) -> float:
@@ -124,10 +136,8 @@ def _score(sums: Sums, size: Size, rows: Ints, records: Floats, truth: Floats, a
             trace, predicted, filtered, nees = record[extent + PREDICTED_TRACE], 0.0, 0.0, 0.0
             if len(truth):
                 mean, P = unpack(record, size)
-                for i in range(n):
-                    error[i] = mean[i] - truth[t, i]
-                    filtered += error[i] * error[i]
-                    predicted += (record[extent + PREDICTED_MEAN + i] - truth[t, i]) ** 2
+                predicted = _miss(error, view(record, extent + PREDICTED_MEAN, size), truth[t], size)
+                filtered = _miss(error, mean, truth[t], size)
                 nees = _mahalanobis(error, P, factor, size) * (1.0 / n)
             count, traces, all_nees = count + 1, traces + trace, all_nees + nees
             all_predicted, all_filtered = all_predicted + predicted, all_filtered + filtered
@@ -150,19 +160,22 @@ def _accumulate(row: Floats, count: float, trace: float, predicted: float, filte
 
 
 @kernel
+def _miss(error: Floats, mean: Floats, truth: Floats, size: Size) -> float:
+    copy(error, mean, size)
+    add_scaled(error, truth, -1.0, size)
+    return dot(error, error, size)
+
+
+@kernel
 def _mahalanobis(error: Floats, P: Floats, rest: Floats, size: Size) -> float:
     """e' P^-1 e by elimination, which uses up `error`. Directions without variance are passed over."""
     n, total = length(size), 0.0
     for i in range(n):
-        for j in range(n):
-            rest[i, j] = P[i, j]
+        copy(rest[i], P[i], size)
     for k in range(n):
         inverse = 0.0 if rest[k, k] <= 1e-13 * P[k, k] else 1.0 / rest[k, k]
         total += error[k] * error[k] * inverse
-        for i in range(n):
-            if i > k:
-                share = rest[k, i] * inverse
-                error[i] -= share * error[k]
-                for j in range(n):
-                    rest[i, j] -= share * rest[k, j]
+        add_scaled(error, rest[k], -error[k] * inverse, size)
+        for i in range(k + 1, n):
+            add_scaled(rest[i], rest[k], -rest[k, i] * inverse, size)
     return total

@@ -39,7 +39,10 @@ class FaultScores(Scorer):
         healthy, faulty = tally["verdicts"][rows].sum(axis=0)
         means = {"flagged_share": (healthy[1] + faulty[1], healthy.sum() + faulty.sum())}
         if self.labelled:
-            means |= {"true_positive_rate": (faulty[1], faulty.sum()), "false_positive_rate": (healthy[1], healthy.sum())}
+            means |= {
+                "true_positive_rate": (faulty[1], faulty.sum()),
+                "false_positive_rate": (healthy[1], healthy.sum()),
+            }
         return means
 
     def summary(self, tally: Tally) -> dict[str, float]:

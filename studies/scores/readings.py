@@ -16,7 +16,9 @@ class ReadingScores(Scorer):
 
     def __init__(self, tracking: Tracking, replay: Replay, timeline: Timeline) -> None:
         self.model, self.timeline, self.held_out = tracking.task.model, timeline, replay.held_out
-        self.groups = {"prediction": ~replay.held_out} | ({"held_out": replay.held_out} if replay.held_out.any() else {})
+        self.groups = {"prediction": ~replay.held_out} | (
+            {"held_out": replay.held_out} if replay.held_out.any() else {}
+        )
         self.names = [prefix + group for group in self.groups for prefix in ("", "central_")]
         self.shapes = dict.fromkeys(self.names, (timeline.rows, 3)) | {"misses by sensor": (len(self.held_out), 3)}
 

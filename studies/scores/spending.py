@@ -33,5 +33,9 @@ class Spending(Scorer):
 
     def tables(self, tally: Tally) -> Columns:
         spent = quotient(tally["ledger"], (self.lengths * tally["trials"][0])[:, None, None])
-        timeline = {"epoch": self.timeline.starts(), "epochs": self.lengths, "contacts": spent[..., CONTACTS].sum(axis=1)}
+        timeline = {
+            "epoch": self.timeline.starts(),
+            "epochs": self.lengths,
+            "contacts": spent[..., CONTACTS].sum(axis=1),
+        }
         return {"timeline": timeline | {"bytes": spent[..., NUMBERS].sum(axis=1) * self.number_bytes}}

@@ -1,4 +1,4 @@
-"""Noticing an MPI launcher, and the little that ranks do together. MPI is imported only when it is used."""
+"""The little that ranks do together. MPI is imported only when it is used."""
 
 import contextlib
 import functools
@@ -14,33 +14,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.launcher import crowded, launched_size
 
 Value = TypeVar("Value")
 
-# SLURM_NTASKS is left out: a batch script has it without having launched anything.
-_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
-_LOCAL_SIZES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 _LETTERS, _REPORTS = 0, 1
-
-
-def _first_of(names: Collection[str]) -> int | None:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), None)
-
-
-def launched_size() -> int | None:
-    """How many copies a launcher says it started, or None without a launcher."""
-    size = _first_of(_SIZES)
-    # A one-task Slurm step is as likely to be an interactive shell.
-    return None if size == 1 and _first_of(_SIZES[:2]) is None else size
-
-
-def launched_rank() -> int:
-    return (_first_of(_RANKS) or 0) if launched_size() else 0
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Team:
@@ -51,7 +29,7 @@ class Team:
         self.comm: Any = mpi.COMM_WORLD.Dup() if mpi else None
         self.rank: int = self.comm.rank if mpi else 0
         self.size: int = self.comm.size if mpi else 1
-        self.crowded = (_first_of(_LOCAL_SIZES) or 1) > cores()
+        self.crowded = crowded()
 
     @property
     def leads(self) -> bool:
@@ -106,20 +84,18 @@ class Team:
         try:
             yield
         except BaseException as error:
-            if self.size == 1:
+            if self.size == 1 or (isinstance(error, InputError) and self._all_stopped()):
                 raise
-            if isinstance(error, InputError):
-                # Most bad input strikes every rank: give the leader time to be the one who reports it.
-                time.sleep(0 if self.leads else 2 + self.rank / 10)
-                print(error, file=sys.stderr)
-            else:
-                print(f"Rank {self.rank} failed:\n{traceback.format_exc()}", file=sys.stderr)
-            self.abort(2 if isinstance(error, InputError) else 1)
+            told = error if isinstance(error, InputError) else f"Rank {self.rank} failed:\n{traceback.format_exc()}"
+            print(told, file=sys.__stderr__, flush=True)
+            time.sleep(0.2)  # the launcher drops output that it has not yet passed on
+            self.mpi.COMM_WORLD.Abort(2 if isinstance(error, InputError) else 1)
 
-    def abort(self, status: int) -> None:
-        sys.stderr.flush()
-        time.sleep(0.2)  # the launcher drops output that it has not yet passed on
-        self.mpi.COMM_WORLD.Abort(status)
+    def _all_stopped(self) -> bool:
+        """Whether every rank soon gets here too, as it does when the input is bad for all."""
+        arrived, deadline = self.comm.Ibarrier(), time.monotonic() + 10
+        self.wait(lambda: arrived.Test() or time.monotonic() > deadline)
+        return arrived.Test()
 
     def _send(self, value: Any, rank: int) -> None:
         packet = np.frombuffer(pickle.dumps(value), np.uint8)

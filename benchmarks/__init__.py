@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios taken in one run. Run them all with `make bench`."""

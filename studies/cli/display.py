@@ -1,0 +1,54 @@
+"""What the command line shows: progress, and a short table at the end."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+
+@contextlib.contextmanager
+def working(label: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar if someone is watching, and a word when compiling holds things up."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ...core.cache import on_compile
+
+    def explain() -> None:
+        on_compile.clear()
+        print("Compiling for this kind of scenario; later runs will skip this.", file=sys.stderr, flush=True)
+
+    on_compile.append(explain)
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda _: None
+        return
+    with Progress(console=console, transient=True) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.advance(task, share)
+
+
+def show(result: "Result", folder: Path) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from ..reporting.headlines import headline_table
+
+    header, *rows = headline_table(result)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for i, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if i else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 160).print(table)
+    for note in result.summary.get("notes", []):
+        print(f"Note: {note}")
+    for warning in result.summary.get("warnings", []):
+        print(f"Warning, {warning}", file=sys.stderr)
+    print(f"Report: {folder / 'report.html'}")

@@ -1,0 +1,49 @@
+"""The commands that take a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ... import studies
+from .arguments import Changes, Engine, Jobs, Out, ScenarioName, folder_for, parse_changes, parse_vary
+from .display import show, working
+
+
+def run(
+    scenario: ScenarioName, engine: Engine = None, changes: Changes = None, jobs: Jobs = None, out: Out = None
+) -> None:
+    """Run a scenario. Under mpirun, its sensors are spread over the ranks."""
+    folder, changed = folder_for(out, scenario, "run"), parse_changes(changes)
+    with working("Running") as progress:
+        result = studies.run(scenario, changed, engine=engine, jobs=jobs, out=folder, progress=progress)
+    show(result, folder)
+
+
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,C", help="A dotted key and its values. May be repeated.")],
+    engine: Engine = None,
+    changes: Changes = None,
+    jobs: Jobs = None,
+    out: Out = None,
+) -> None:
+    """Run a scenario for every combination of some keys' values."""
+    folder, changed, varied = folder_for(out, scenario, "sweep"), parse_changes(changes), parse_vary(vary)
+    with working("Sweeping") as progress:
+        result = studies.sweep(scenario, varied, changed, engine=engine, jobs=jobs, out=folder, progress=progress)
+    show(result, folder)
+
+
+def examples(
+    name: Annotated[str | None, typer.Argument(help="The example to copy out.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the copy goes.")] = Path(),
+) -> None:
+    """List the bundled scenarios, or copy one out."""
+    from ...scenarios.examples import copy_example, list_examples
+
+    if name:
+        print(f"Copied to {copy_example(name, out)}")
+        return
+    for example, title in list_examples().items():
+        print(f"{example:<12}{title}")

@@ -1,0 +1,133 @@
+"""The look of every figure. Margins are fixed and labels plain, which keeps drawing quick and users' text inert."""
+
+import contextlib
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31", "#444444", "#b2b200")
+MARKERS = "osD^vP<X>*"
+CENTRAL: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.1, "label": "centralised"}
+ALONE: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1.4, "label": "no communication"}
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9,
+    "axes.titley": 1.0,
+    "grid.color": "#e8e8e8",
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "svg.hashsalt": "gossipsense",
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Plate(NamedTuple):
+    name: str  # of its files
+    caption: str
+    figure: Figure
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values|Attempting to set identical")
+        yield
+
+
+def panels(count: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    """Axes side by side, with a margin on the right for a legend or a colour bar."""
+    width = 7.0 if count == 1 else 8.6
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(
+        left=0.75 / width, right=1 - 1.75 / width, bottom=0.5 / height, top=1 - 0.28 / height, wspace=0.3
+    )
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def legend(axes: Axes, title: str | None = None, source: Axes | None = None) -> None:
+    handles, labels = (source or axes).get_legend_handles_labels()
+    if handles:
+        wrapped = [textwrap.fill(label, 22) for label in labels[:16]]
+        axes.legend(
+            handles[:16],
+            wrapped,
+            loc="upper left",
+            bbox_to_anchor=(1.02, 1),
+            title=title,
+            alignment="left",
+            borderaxespad=0,
+        )
+
+
+def colour_bar(axes: Axes, drawn: Any, label: str) -> None:
+    box, figure = axes.get_position(original=True), axes.figure
+    figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label)
+
+
+def plain_text(text: object, most: int = 24) -> str:
+    """A user's name, fit for a label."""
+    shown = "".join(c if c.isprintable() else " " for c in str(text))
+    return shown if len(shown) <= most else shown[: most - 1] + "…"
+
+
+class _LogTicks(Locator):
+    """A few round values, whether the axis spans a fifth of a decade or three hundred."""
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        decades = math.log10(high) - math.log10(low)
+        if decades < 0.8:
+            return MaxNLocator(5).tick_values(low, high)
+        exponents = np.arange(math.floor(math.log10(low)), min(math.ceil(math.log10(high)) + 1, 308))
+        if decades > 2.6:
+            return 10.0 ** exponents[exponents % math.ceil(decades / 7) == 0]
+        return np.outer(10.0**exponents, [1, 2, 5]).ravel()
+
+
+def _tick_label(value: float, _: Any) -> str:
+    if value <= 0 or 1e-3 <= value < 1e5:
+        return f"{value:g}"
+    digits, exponent = f"{value:.2e}".split("e")
+    return ("" if float(digits) == 1 else f"{float(digits):g}·") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    for letter in which:
+        axes.set(**{f"{letter}scale": "log"})
+        axis = axes.xaxis if letter == "x" else axes.yaxis
+        axis.set(major_locator=_LogTicks(), minor_locator=NullLocator(), major_formatter=FuncFormatter(_tick_label))
+
+
+def drawable(values: Any) -> np.ndarray:
+    """For a logarithmic axis: NaN in place of what it cannot show."""
+    values = np.asarray(values, dtype=float)
+    return np.where((values > 1e-200) & (values < 1e200), values, np.nan)
+
+
+def save(plate: Plate, folder: Path) -> Path:
+    """Write SVG and PNG files, and return the SVG's path."""
+    folder.mkdir(exist_ok=True)
+    plate.figure.savefig(folder / f"{plate.name}.png", dpi=200, pil_kwargs={"compress_level": 1})
+    plate.figure.savefig(folder / f"{plate.name}.svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return folder / f"{plate.name}.svg"

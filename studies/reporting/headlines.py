@@ -1,0 +1,67 @@
+"""The few figures that head a report and end a command."""
+
+import math
+from typing import Any
+
+from ..results import Result
+
+LABELS = {
+    "rate": "Budget, contacts an epoch",
+    "contacts_per_epoch": "Contacts an epoch",
+    "bytes_per_epoch": "Bytes an epoch",
+    "predicted_trace_mean": "Predicted trace, mean",
+    "predicted_trace_median": "Predicted trace, median",
+    "central_predicted_trace": "Predicted trace, centralised",
+    "predicted_mse": "Predicted MSE",
+    "filtered_mse": "Filtered MSE",
+    "central_filtered_mse": "Filtered MSE, centralised",
+    "alone_filtered_mse": "Filtered MSE, no communication",
+    "nees": "NEES",
+    "places_rmse": "RMSE at unmonitored places",
+    "prediction_rmse": "One-step RMSE",
+    "prediction_mae": "One-step MAE",
+    "central_prediction_mae": "One-step MAE, centralised",
+    "held_out_rmse": "Held-out RMSE",
+    "central_held_out_rmse": "Held-out RMSE, centralised",
+    "flagged_share": "Share of readings flagged",
+    "true_positive_rate": "True-positive rate",
+    "false_positive_rate": "False-positive rate",
+    "fault_roc_area": "Fault ROC area",
+}
+# A sweep shows the first few of these that it has.
+_SWEEP_COLUMNS = (
+    "contacts_per_epoch",
+    "held_out_rmse",
+    "central_held_out_rmse",
+    "predicted_mse",
+    "filtered_mse",
+    "central_filtered_mse",
+    "nees",
+    "prediction_rmse",
+    "prediction_mae",
+    "central_prediction_mae",
+    "bytes_per_epoch",
+)
+
+
+def number(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return "–" if math.isnan(value) else f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def headline_table(result: Result) -> list[list[str]]:
+    """A header, then rows."""
+    summary = result.summary
+    if "sweep" in result:
+        table, varied = result["sweep"], summary["varied"]
+        keys = varied + [key for key in _SWEEP_COLUMNS if key in table][:6]
+        rows = [[number(value) for value in row] for row in table[keys].itertuples(index=False)]
+        return [[LABELS.get(key, key) for key in keys], *rows]
+    rows = [[label, number(summary[key]), _interval(summary, key)] for key, label in LABELS.items() if key in summary]
+    return [["", "Value", "95% interval"], *rows]
+
+
+def _interval(summary: dict[str, Any], key: str) -> str:
+    low, high = (number(summary.get(f"{key}_{end}", math.nan)) for end in ("low", "high"))
+    return "" if low == high else f"{low} to {high}"

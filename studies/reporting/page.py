@@ -1,0 +1,41 @@
+"""The self-contained report."""
+
+import base64
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import jinja2
+
+from ..results import Result
+from .canvas import Plate, save, styled
+from .faults import fault_plates
+from .headlines import headline_table
+from .network import network_plates
+from .tracking import spending_plates, tracking_plates
+
+# Each gives the figures for which the result has tables.
+SECTIONS: tuple[Callable[[Result], Iterator[Plate]], ...] = (
+    tracking_plates,
+    fault_plates,
+    spending_plates,
+    network_plates,
+)
+
+
+def write_report(result: Result, folder: Path) -> None:
+    figures = []
+    with styled():
+        for section in SECTIONS:
+            for plate in section(result):
+                picture = base64.b64encode(save(plate, folder / "figures").read_bytes()).decode()
+                figures.append({"name": plate.name, "caption": plate.caption, "picture": picture})
+    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    scenario, settings = result.scenario, folder / "scenario.toml"
+    page = templates.get_template("report.html").render(
+        title=(scenario.settings.title or Path(scenario.name).name) if scenario else result.summary.get("title", ""),
+        summary=result.summary,
+        table=headline_table(result),
+        figures=figures,
+        settings=settings.read_text("utf-8")[:20_000] if settings.exists() else "",
+    )
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
