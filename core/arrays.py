@@ -18,8 +18,8 @@ def numbers(value: ArrayLike, name: str, *, missing: bool = False) -> Floats:
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
-    if (np.isinf(array) if missing else ~np.isfinite(array)).any():
-        raise InputError(f"{name} must hold finite numbers.")
+    if (np.abs(array) > 1e150).any() or (not missing and np.isnan(array).any()):
+        raise InputError(f"{name} must hold finite numbers, below 1e150.")
     return array
 
 

@@ -32,7 +32,8 @@ def keep_on_disk(dispatcher: Any) -> Any:
             if known:
                 return known.entry_point
             folder = _folder(Path(dispatcher.py_func.__code__.co_filename))
-            with _sole_writer(folder):
+            # Of twenty ranks that need the same code, one compiles it and the others load it.
+            with _locked(folder, f"{dispatcher.__name__} {signature}"):
                 _attach(dispatcher, folder)
                 return compile_now(signature)
 
@@ -43,12 +44,12 @@ def keep_on_disk(dispatcher: Any) -> Any:
 class _Forgiving:
     """A cache whose failures (a full disk, a damaged file) only cost a compilation."""
 
-    def __init__(self, cache: Any) -> None:
-        self.cache = cache
+    def __init__(self, cache: Any, folder: Path | None) -> None:
+        self.cache, self.folder = cache, folder
 
     def load_overload(self, *arguments: Any) -> Any:
         found = None
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), _locked(self.folder, "index"):
             found = self.cache.load_overload(*arguments)
         if found is None:
             for listener in on_compile:
@@ -56,7 +57,7 @@ class _Forgiving:
         return found
 
     def save_overload(self, *arguments: Any) -> None:
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), _locked(self.folder, "index"):
             self.cache.save_overload(*arguments)
 
 
@@ -70,7 +71,7 @@ def _attach(dispatcher: Any, folder: Path | None) -> None:
                 dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = before
-    dispatcher._cache = _Forgiving(dispatcher._cache)
+    dispatcher._cache = _Forgiving(dispatcher._cache, folder)
 
 
 @functools.cache
@@ -113,20 +114,13 @@ def _read(path: Path) -> tuple[str, list[Path]]:
     return text, [file for file in imported if file.is_file()]
 
 
-_locked: set[Path] = set()
-
-
 @contextlib.contextmanager
-def _sole_writer(folder: Path | None) -> Iterator[None]:
-    """Hold the cache's lock, so that of twenty ranks one compiles and the others load."""
-    if folder is None or folder.parent in _locked or sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
+def _locked(folder: Path | None, what: str) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # some network file systems cannot lock
-            fcntl.flock(stack.enter_context(open(folder.parent / "lock", "a")), fcntl.LOCK_EX)
-        _locked.add(folder.parent)
-        stack.callback(_locked.remove, folder.parent)
+        if folder and sys.platform != "win32":
+            import fcntl
+
+            path = folder / f"{hashlib.sha256(what.encode()).hexdigest()[:16]}.lock"
+            with contextlib.suppress(OSError):  # some network file systems cannot lock
+                fcntl.flock(stack.enter_context(open(path, "a")), fcntl.LOCK_EX)
         yield

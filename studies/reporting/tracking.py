@@ -140,7 +140,7 @@ def _distribution(result: Result) -> Plate:
 def _approach(result: Result, grid: Grid) -> Plate:
     figure, (excess, tail) = panels(2)
     traces = dict(list(result["distribution"].groupby("point")))
-    for i, (label, style, rows) in enumerate(grid.series()):
+    for label, style, rows in grid.series():
         rows = rows[rows.index.isin(traces)]
         ratio = rows["predicted_trace_mean"] / rows["central_predicted_trace"] - 1
         excess.plot(grid.x(rows), drawable(ratio.where(ratio > 1e-12)), label=label if grid.others else None, **style)
