@@ -29,7 +29,7 @@ def add_scaled(target: Floats, source: Floats, factor: float, size: Size) -> Non
 
 
 def dot(left: Floats, right: Floats, size: Size) -> float:
-    return left[: length(size)] @ right[: length(size)]
+    return (left[: length(size)] * right[: length(size)]).sum()
 
 
 def transpose(target: Floats, source: Floats, size: Size) -> None:

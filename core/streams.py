@@ -24,4 +24,5 @@ class Streams(NamedTuple):
 
     def open(self, purpose: str) -> np.random.Generator:
         """Draw one kind of number from a stream, epoch by epoch: then it does not matter how a run is cut up."""
-        return np.random.Generator(np.random.SFC64(_Key(f"{self.seed} {self.trial} {purpose}")))
+        key: Any = _Key(f"{self.seed} {self.trial} {purpose}")
+        return np.random.Generator(np.random.SFC64(key))

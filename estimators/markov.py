@@ -16,7 +16,7 @@ from .mixture import NoiseMixture
 class MarkovOptions(FilterOptions):
     probability: Probability = 0.05
     persistence: Probability = 0.3
-    scale: float = Field(20.0, ge=1, le=1e100)
+    scale: float = Field(default=20.0, ge=1, le=1e100)
     collapse: Literal["moments", "printed"] = "moments"
     stretch: bool = True
     recovery: NonNegative = 0.3

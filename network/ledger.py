@@ -9,7 +9,7 @@ CONTACTS, MESSAGES, NUMBERS = range(3)
 
 @loop
 def charge(ledger: Floats, rows: Ints, contacts: Contacts, sent: Ints) -> None:
-    """Add to `ledger`, (..., purposes, 3), in each epoch's row. `sent` is (contacts, 2): how many numbers each end transmitted.
+    """Add to `ledger`, (..., purposes, 3), in each epoch's row. `sent` is (contacts, 2): the numbers each end sent.
 
     A message is paid for whether or not it arrives. A contact in which both ends stay silent is free.
     """

@@ -43,9 +43,9 @@ class RadioOptions(Options):
     loss: Probability = 0.0
     burst: Duration | None = None
     measured: bool = False
-    latency: float = Field(0.0, ge=0, le=100)
+    latency: float = Field(default=0.0, ge=0, le=100)
     resolution: NonNegative = 0.0
-    number_bytes: float = Field(8.0, gt=0, le=64)
+    number_bytes: float = Field(default=8.0, gt=0, le=64)
     down: Probability = 0.0
     downtime: Duration = 20.0
     outages: list[Spell] = []

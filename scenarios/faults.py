@@ -64,11 +64,11 @@ class FaultOptions(Options):
     kind: str = "none"
     probability: Probability = 0.05
     scale: NonNegative = 20.0
-    length: int | None = Field(None, ge=1, le=10**12)
+    length: int | None = Field(default=None, ge=1, le=10**12)
     sensors: list[Name] | None = None
     start: Epoch | None = None
-    degrees_of_freedom: float = Field(3.0, ge=0.1)
-    hops: int = Field(1, ge=0, le=100)
+    degrees_of_freedom: float = Field(default=3.0, ge=0.1)
+    hops: int = Field(default=1, ge=0, le=100)
     period: Positive = 4.0
     missing: Probability = 0.0
     jump: Any = None

@@ -23,15 +23,15 @@ _DRAWS = 100
 
 
 class NetworkOptions(Options):
-    links: list[list[Any]] | None = Field(None, max_length=limits.LINKS)
+    links: list[list[Any]] | None = Field(default=None, max_length=limits.LINKS)
     file: Any = None
     generator: str | None = None
     radius: Positive | None = None
-    nearest: int | None = Field(None, ge=1, le=limits.SENSORS)
-    degree: int | None = Field(None, ge=1, le=limits.SENSORS)
+    nearest: int | None = Field(default=None, ge=1, le=limits.SENSORS)
+    degree: int | None = Field(default=None, ge=1, le=limits.SENSORS)
     probability: Probability | None = None
-    rows: int | None = Field(None, ge=1)
-    seed: int = Field(0, ge=0)
+    rows: int | None = Field(default=None, ge=1)
+    seed: int = Field(default=0, ge=0)
     threshold: Probability = 0.0
     skip_unknown: bool = False
 

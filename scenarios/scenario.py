@@ -119,13 +119,14 @@ def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(f"the key {key:.60} nests deeper than {limits.NESTING} levels, the limit.")
     holder: Any = tree
     for depth, step in enumerate(steps):
-        above, index = ".".join(steps[:depth]), step
+        above = ".".join(steps[:depth])
+        index: Any = step
         if isinstance(holder, list):
             if not (step.isdecimal() and int(step) < len(holder)):
                 raise InputError(
                     f"{key} cannot be set: {above} is a list, with entries {above}[0] to [{len(holder) - 1}]."
                 )
-            index = int(step)  # type: ignore[assignment]
+            index = int(step)
         elif not isinstance(holder, dict):
             raise InputError(f"{key} cannot be set: {above} is not a table.")
         if depth < len(steps) - 1:

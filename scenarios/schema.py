@@ -25,10 +25,10 @@ FORMAT = 1
 class Settings(Options):
     version: int = FORMAT
     title: str = ""
-    seed: int = Field(0, ge=0)
-    epochs: int | None = Field(None, ge=1, le=limits.EPOCHS)
-    trials: int = Field(1, ge=1, le=limits.TRIALS)
-    warmup: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
+    epochs: int | None = Field(default=None, ge=1, le=limits.EPOCHS)
+    trials: int = Field(default=1, ge=1, le=limits.TRIALS)
+    warmup: int = Field(default=0, ge=0)
     record: bool = True
     model: SerializeAsAny[ModelOptions] | None = None
     gossip: SerializeAsAny[GossipOptions] = Field(default_factory=dict, validate_default=True)

@@ -29,15 +29,15 @@ class Sensor(Options):
     name: Name
     observation: Any = None
     noise: Any = None
-    position: list[float] | None = Field(None, min_length=2, max_length=2)
+    position: list[float] | None = Field(default=None, min_length=2, max_length=2)
     columns: list[Name] | None = None
 
 
 class SensorPattern(Options):
     """A [sensors] table, which describes all at once."""
 
-    count: int | None = Field(None, ge=1, le=limits.SENSORS)
-    names: list[Name] | None = Field(None, min_length=1, max_length=limits.SENSORS)
+    count: int | None = Field(default=None, ge=1, le=limits.SENSORS)
+    names: list[Name] | None = Field(default=None, min_length=1, max_length=limits.SENSORS)
     file: Any = None
     observes: Literal["model", "cycle", "all"] = "model"
     noise: Any = 1.0

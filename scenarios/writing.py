@@ -39,7 +39,7 @@ def fingerprint(scenario: Scenario, more: Any = None) -> str:
     """Equal for scenarios with the same settings and the same input data, wherever their files lie."""
     tree, digest = resolved(scenario), hashlib.sha256()
     for section, key in FILE_KEYS:
-        source = tree[section].pop(key, None) if isinstance(tree.get(section), dict) else None
+        source: Any = tree[section].pop(key, None) if isinstance(tree.get(section), dict) else None
         if isinstance(source, str) and Path(source).is_file():
             with open(source, "rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())

@@ -43,16 +43,16 @@ class Recording:
         known = Records.of(step.outcome.records, self.tracking.task.model.size)
         sd = np.sqrt(((self.places @ known.covariance) * self.places).sum(axis=-1))
         own = np.concatenate([known.mean, known.fault[..., None], known.mean @ self.places.T, sd], axis=-1)
-        parts = list(self.team.collect((own, step.outcome.sent if step.epochs.start < FILM_EPOCHS else 0)))
+        parts = list(self.team.collect((own, step.outcome.sent[: None if step.epochs.start < FILM_EPOCHS else 0])))
         if not parts:
             return
         rows, n, scene = np.concatenate([part[0] for part in parts], axis=1), self.n, step.scene
         rows[..., n][np.isnan(scene.given).all(axis=2)] = np.nan
-        self._keep_for_figures(step, rows, sum(part[1] for part in parts))
+        self._keep_for_figures(step, rows, np.sum([part[1] for part in parts], axis=0))
         rows[..., :n] += scene.origin[:, None]
         rows[..., n + 1 : n + 1 + len(self.places)] += (scene.origin @ self.places.T)[:, None]
         with _scratch_space():
-            rest = memoryview(rows).cast("B")
+            rest = rows.data.cast("B")
             while rest:
                 rest = rest[self.file.write(rest) :]
 

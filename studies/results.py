@@ -8,7 +8,7 @@ import platform
 from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ FORMAT = 1
 _TEXT_COLUMNS = ("sensor", "place", "first", "second")
 _LIBRARIES = ("gossipsense", "numpy", "scipy", "numba", "networkx", "simpy", "pandas")
 
-Table = pd.DataFrame | Callable[[], Iterable[pd.DataFrame]]
+Table: TypeAlias = pd.DataFrame | Callable[[], Iterable[pd.DataFrame]]
 """A table, or a function that gives a long one piece by piece."""
 
 

@@ -101,7 +101,7 @@ class Trials:
                 self.stopped.set()
 
     def _block(self, trials: range) -> Tally:
-        tally = {name: np.zeros(shape) for scorer in self.scorers for name, shape in scorer.shapes.items()}
+        tally: Tally = {name: np.zeros(shape) for scorer in self.scorers for name, shape in scorer.shapes.items()}
         with np.errstate(over="ignore", invalid="ignore"):  # a filter that diverges is a result, and is reported
             for trial in trials:
                 for job, step in self._steps(trial):

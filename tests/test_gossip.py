@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
-from support import RING_C, RING_F, SHORT, Mixed, assert_same_results, contacts_in, intel_scenario, states
 
 from gossipsense.core import AssumptionWarning, InputError
 from gossipsense.scenarios import read_readings
 from gossipsense.studies import run, sweep
+from support import RING_C, RING_F, SHORT, Mixed, assert_same_results, contacts_in, intel_scenario, states
 
 RICCATI = np.trace(solve_discrete_are(RING_F.T, RING_C.T, 0.1 * np.eye(4), np.eye(20)))
 

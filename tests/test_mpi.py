@@ -4,9 +4,9 @@ import sys
 
 import pytest
 import tomli_w
-from support import SHORT, assert_same_results, command, intel_scenario, sets
 
 from gossipsense.studies import load_result, run, sweep
+from support import SHORT, assert_same_results, command, intel_scenario, sets
 
 
 @pytest.mark.parametrize(

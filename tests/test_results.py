@@ -12,11 +12,11 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-from support import ENVIRONMENT, SHORT, Mixed, assert_same_results, command, sets
 
 from gossipsense.core import InputError
 from gossipsense.studies import folders, load_result, run, sweep
 from gossipsense.studies.cli.arguments import parse_changes, parse_vary
+from support import ENVIRONMENT, SHORT, Mixed, assert_same_results, command, sets
 
 
 def contents(folder):

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
-from support import Mixed
 
 from gossipsense.core import InputError
 from gossipsense.estimators.assumptions import detectable
 from gossipsense.network.generators import GENERATORS
 from gossipsense.scenarios import copy_example, list_examples, load_scenario
 from gossipsense.scenarios.experiment import prepare
+from support import Mixed
 
 WALK = {"model": {"kind": "random-walk", "process_noise": 1.0}}
 

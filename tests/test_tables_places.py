@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+
 from gossipsense.core.errors import InputError
 from gossipsense.scenarios.tables import read_links, read_positions
 

@@ -4,6 +4,9 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
 from gossipsense.core.errors import InputError
 from gossipsense.scenarios.tables import (
     TableOptions,
@@ -13,8 +16,6 @@ from gossipsense.scenarios.tables import (
     read_written,
     write_table,
 )
-from hypothesis import given
-from hypothesis import strategies as st
 
 SAMPLES = [
     "time,a,b\n2024-03-12 23:00,21.5,3\n2024-03-13 00:00,-2.25,\n2024-03-13 02:00,19,4\n",

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+
 from gossipsense.core.errors import InputError
 from gossipsense.scenarios.tables import TableOptions, limits, read_readings, read_text
 

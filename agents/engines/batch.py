@@ -1,7 +1,7 @@
 """The batch engine: one compiled loop over epochs, contacts and sensors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...network.topology import Topology
 from ..tasks import Job, Outcome, Stretch, Task
 
 DUE, RECEIVER, SENDER, PURPOSE, AGE, LENGTH, LABEL = range(7)
+_whole: Any = np.int64
 
 
 class Mail(NamedTuple):
@@ -74,20 +75,20 @@ def _run(task: Task, memories: Floats, ends: Ints, stretch: Stretch, mail: Mail,
         if mail.waiting[0]:
             _deliver(task, memories, epoch, alive[t], mail)
         for c in range(contacts.starts[t], contacts.starts[t + 1]):
-            pair, purpose = ends[contacts.links[c]], np.int64(contacts.purposes[c])
+            pair, purpose = ends[contacts.links[c]], _whole(contacts.purposes[c])
             used = (0, 0)
             for end in range(2):
-                me, partner, length = np.int64(pair[end]), np.int64(pair[1 - end]), 0
+                me, partner, length = _whole(pair[end]), _whole(pair[1 - end]), 0
                 if alive[t, me]:
                     length, outcome.sent[c, end] = task.compose(memories[me], me, epoch, partner, purpose, air[end])
                 used = (used[1], length)
             for end in range(2):
-                sender, me, delay = np.int64(pair[end]), np.int64(pair[1 - end]), stretch.delays[c, end]
+                sender, me, delay = _whole(pair[end]), _whole(pair[1 - end]), stretch.delays[c, end]
                 message = view(air, end * air.shape[1], used[1] if end else used[0])
                 if outcome.sent[c, end] and delay == 0 and alive[t, me]:
                     task.absorb(memories[me], me, epoch, sender, purpose, 0, message)
                 elif outcome.sent[c, end] and delay > 0 and len(mail.labels):
-                    _post(mail, (epoch + delay, me, sender, purpose, np.int64(delay), len(message)), message)
+                    _post(mail, (epoch + delay, me, sender, purpose, _whole(delay), len(message)), message)
         for me in range(len(memories)):
             task.conclude(memories[me], me, epoch, stretch.given[t, me], outcome.records[t, me])
 

@@ -27,8 +27,8 @@ class Team:
     def __init__(self, mpi: Any = None) -> None:
         self.mpi = mpi
         self.comm: Any = mpi.COMM_WORLD.Dup() if mpi else None
-        self.rank: int = self.comm.rank if mpi else 0
-        self.size: int = self.comm.size if mpi else 1
+        self.rank: int = mpi.COMM_WORLD.rank if mpi else 0
+        self.size: int = mpi.COMM_WORLD.size if mpi else 1
         self.crowded = crowded()
 
     @property

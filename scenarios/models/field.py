@@ -27,11 +27,11 @@ class SpatialField(ModelOptions):
     smoothness: float = 1.5
     common_sd: NonNegative = 0.0
     local_sd: NonNegative = 0.0
-    memory: float = Field(0.95, ge=0, lt=1)
+    memory: float = Field(default=0.95, ge=0, lt=1)
     fast_sd: NonNegative = 0.0
     fast_range: Positive | None = None
     places: Any = None
-    anchors: int = Field(100, ge=1, le=limits.STATE)
+    anchors: int = Field(default=100, ge=1, le=limits.STATE)
 
     @field_validator("smoothness")
     @classmethod

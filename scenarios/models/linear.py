@@ -25,7 +25,7 @@ class Explicit(StartOptions):
 
 
 class RandomWalk(StartOptions):
-    size: int = Field(1, ge=1, le=limits.STATE)
+    size: int = Field(default=1, ge=1, le=limits.STATE)
     growth: float = 1.0
 
     def build(self, sites: Sites) -> StateModel:
@@ -47,7 +47,7 @@ class Oscillators(StartOptions):
 class ConstantVelocity(StartOptions):
     """Positions, then velocities. A single number for `process_noise` is the density of white acceleration."""
 
-    dimensions: int = Field(2, ge=1, le=3)
+    dimensions: int = Field(default=2, ge=1, le=3)
 
     def build(self, sites: Sites) -> StateModel:
         axes, given = np.eye(self.dimensions), self

@@ -24,7 +24,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,
     "text.usetex": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -52,6 +52,10 @@ def styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values|Attempting to set identical")
         yield
+
+
+def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return style | changes
 
 
 def panels(count: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:

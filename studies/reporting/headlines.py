@@ -42,6 +42,7 @@ _SWEEP_COLUMNS = (
     "central_prediction_mae",
     "bytes_per_epoch",
 )
+_MOST_ROWS = 100
 
 
 def number(value: Any) -> str:
@@ -53,13 +54,18 @@ def number(value: Any) -> str:
 def headline_table(result: Result) -> list[list[str]]:
     """A header, then rows."""
     summary = result.summary
+    if "overview" in result:  # a study may bring its own
+        return [list(result["overview"].columns), *_cells(result["overview"].head(_MOST_ROWS))]
     if "sweep" in result:
         table, varied = result["sweep"], summary["varied"]
         keys = varied + [key for key in _SWEEP_COLUMNS if key in table][:6]
-        rows = [[number(value) for value in row] for row in table[keys].itertuples(index=False)]
-        return [[LABELS.get(key, key) for key in keys], *rows]
+        return [[LABELS.get(key, key) for key in keys], *_cells(table[keys])]
     rows = [[label, number(summary[key]), _interval(summary, key)] for key, label in LABELS.items() if key in summary]
     return [["", "Value", "95% interval"], *rows]
+
+
+def _cells(table: Any) -> list[list[str]]:
+    return [[number(value) for value in row] for row in table.itertuples(index=False)]
 
 
 def _interval(summary: dict[str, Any], key: str) -> str:

@@ -73,7 +73,15 @@ def network_plates(result: Result) -> Iterator[Plate]:
     values = sensors[error].where(sensors[error] < 1e200)
     area = float(np.clip(4000 / len(sensors), 2, 130))
     dots = axes.scatter(
-        *where.T, c=values, s=area, cmap="viridis", linewidths=0, zorder=2, rasterized=large, plotnonfinite=True
+        where[:, 0],
+        where[:, 1],
+        c=values,
+        s=area,
+        cmap="viridis",
+        linewidths=0,
+        zorder=2,
+        rasterized=large,
+        plotnonfinite=True,
     )
     if len(sensors) <= 60:
         for name, point in zip(sensors["sensor"], where, strict=True):

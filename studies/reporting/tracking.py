@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..results import Result
-from .canvas import ALONE, CENTRAL, Plate, drawable, legend, logarithmic, panels
+from .canvas import ALONE, CENTRAL, Plate, drawable, legend, logarithmic, panels, restyled
 from .points import Grid, curves, legend_title
 
 _ERRORS = {
@@ -65,7 +65,7 @@ def _references(axes: Axes, grid: Grid, error: str) -> None:
         values = grid.table[prefix + error].dropna()
         if values.empty or values.min() > 100 * highest:
             level = f"{values.min():.2g}, off the scale" if np.isfinite(values.min()) else "diverges"
-            axes.plot([], [], **style | {"label": f"{style['label']}: {level}"})
+            axes.plot([], [], **restyled(style, label=f"{style['label']}: {level}"))
         elif values.max() <= 1.001 * values.min():
             axes.axhline(values.min(), **style)
         else:
@@ -85,7 +85,7 @@ def _cap(axes: Axes, floor: float, values: pd.Series, factor: float) -> None:
 def _consistency(grid: Grid) -> Plate:
     figure, (axes,) = panels(height=2.8)
     grid.plot(axes, "nees")
-    axes.axhline(1, **CENTRAL | {"label": "consistent"})
+    axes.axhline(1, **restyled(CENTRAL, label="consistent"))
     logarithmic(axes, "y")
     axes.set(
         ylabel="NEES",
@@ -108,7 +108,7 @@ def _error_over_time(result: Result, error: str) -> Plate:
             curve.table["epoch"], drawable(curve.table[error]), color=curve.colour, label=curve.label, linewidth=1
         )
     first = shown[0].table
-    axes.plot(first["epoch"], drawable(first[f"central_{error}"]), **CENTRAL | {"linewidth": 0.8})
+    axes.plot(first["epoch"], drawable(first[f"central_{error}"]), **restyled(CENTRAL, linewidth=0.8))
     logarithmic(axes, "y")
     low, high = axes.get_ylim()
     alone = drawable(first[f"alone_{error}"])
@@ -172,7 +172,7 @@ def spending_plates(result: Result) -> Iterator[Plate]:
         grid = Grid(result)
         grid.plot(axes, "contacts_per_epoch")
         for i, (_, _, rows) in enumerate(grid.series()):
-            axes.plot(grid.x(rows), drawable(rows["rate"]), **CENTRAL | {"label": None if i else "budget"})
+            axes.plot(grid.x(rows), drawable(rows["rate"]), **restyled(CENTRAL, label=None if i else "budget"))
         if axes.get_xscale() == "log":
             logarithmic(axes, "y")
         axes.set_ylabel("contacts spent an epoch")
@@ -183,7 +183,7 @@ def spending_plates(result: Result) -> Iterator[Plate]:
         axes.plot(timeline["epoch"], timeline["contacts"], linewidth=0.6, alpha=0.4, color="C0", label="spent")
         axes.plot(timeline["epoch"], so_far, color="C0", label="mean so far")
         if np.isfinite(result.summary["rate"]):
-            axes.axhline(result.summary["rate"], **CENTRAL | {"label": "budget"})
+            axes.axhline(result.summary["rate"], **restyled(CENTRAL, label="budget"))
         axes.set(xlabel="epoch", ylabel="contacts an epoch", ylim=(0, 1.08 * axes.get_ylim()[1]))
         legend(axes)
     yield Plate("spending", "Contacts spent, against the budget.", figure)

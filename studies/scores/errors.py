@@ -143,7 +143,7 @@ def _score(sums: Sums, size: Size, rows: Ints, records: Floats, truth: Floats, a
             all_predicted, all_filtered = all_predicted + predicted, all_filtered + filtered
             if rows[t] >= sums.first_scored:
                 _accumulate(sums.sensors[first + s], 1.0, trace, predicted, filtered, nees)
-                bits = np.float64(abs(trace) * sums.per_unit).view(np.int64) & 0x7FFF_FFFF_FFFF_FFFF
+                bits = int(np.float64(trace * sums.per_unit).view(np.int64)) & 0x7FFF_FFFF_FFFF_FFFF
                 slot = min(max((bits >> _SHIFT) - _LOWEST, 0), _BINS - 1)
                 sums.histogram[slot, 0] += 1
                 sums.histogram[slot, 1] += trace

@@ -41,7 +41,7 @@ class ReadingScores(Scorer):
         return sums
 
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
-        means = {}
+        means: dict[str, Ratio] = {}
         for name in self.names:
             count, square, absolute = tally[name][rows].sum(axis=0)
             means |= {f"{name}_rmse": (square, count), f"{name}_mae": (absolute, count)}
