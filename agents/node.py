@@ -76,11 +76,11 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
 
 @kernel
 def send_reading(node: Node, reading: Floats, out: Floats) -> int:
-    """Write a reading into a message. Returns its cost: sensor, values, their covariance and any fault prior."""
+    """Write a reading into a message. Returns its cost: sensor, values, their covariance and a prior that varies."""
     copy(out, reading, reading_length(node.model))
     if node.resolution > 0.0:
         out[ROUNDING] = node.resolution**2 / 12
         for i in range(length(node.model.width)):
             out[VALUES + i] = rounded(out[VALUES + i], node.resolution)
     k = values_in(node.model, reading)
-    return 1 + k + k * (k + 1) // 2 + (node.filter.chain.first > 0.0)
+    return 1 + k + k * (k + 1) // 2 + (node.filter.chain.persistence != node.filter.chain.onset)

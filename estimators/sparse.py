@@ -56,7 +56,7 @@ def _condition_on_clean(model: LinearModel, epoch: int, estimate: Floats, readin
 def _descend(
     penalty: float, model: LinearModel, epoch: int, fitted: Floats, readings: Floats, outliers: Floats
 ) -> float:
-    """One sweep over the outliers, which keeps the mean of `fitted` in step. Returns the largest standardised change."""
+    """One sweep over the outliers, keeping the mean of `fitted` in step. Returns the largest standardised change."""
     parts, cross = scratch(model.width, model.part), scratch(model.size)
     largest = 0.0
     for r in range(len(readings)):

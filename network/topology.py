@@ -57,6 +57,14 @@ class Topology:
         graph.add_edges_from((a, b, {"link": link}) for link, (a, b) in enumerate(self.ends.tolist()))
         return graph
 
+    def laplacian_radius(self) -> float:
+        """The Laplacian's largest eigenvalue or, in a large network, a bound on it that is at most twice that."""
+        if self.sensors > 300 or not self.links:
+            return float(self.degrees[self.ends].sum(axis=1).max(initial=0))
+        laplacian = np.diag(self.degrees.astype(float))
+        laplacian[self.ends[:, 1], self.ends[:, 0]] = -1
+        return float(np.linalg.eigvalsh(laplacian, "L")[-1])
+
     def components(self) -> list[list[int]]:
         """The connected parts, the largest first."""
         import networkx as nx

@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..core.errors import listing
 from ..estimators.assumptions import detectable, stabilisable, tracks_alone
 from ..network.topology import Topology
+from .deciding import Deciding
 from .world import Tracking
 
 
@@ -52,3 +55,37 @@ def check_tracking(tracking: Tracking) -> Iterator[Notice]:
         )
     for note in tracking.replay.notes if tracking.replay else []:
         yield Notice("data", note, warns=False)
+
+
+def check_deciding(plan: Deciding, budget: float) -> Iterator[Notice]:
+    algorithm, gains = plan.options.algorithm, plan.gains
+    divergences = np.array([plan.hypotheses.divergence(truth) for truth in (0, 1)])
+    if (divergences.sum(axis=1) <= 1e-12).any():
+        yield Notice(
+            "no-divergence", "The hypotheses give the same readings at every sensor (E.2), so no test can work."
+        )
+    elif blind := [name for name, size in zip(plan.topology.names, divergences[1], strict=True) if size <= 1e-12]:
+        yield Notice(
+            "blind",
+            f"{len(blind)} of {plan.topology.sensors} sensors could not detect alone: {listing(blind)}.",
+            warns=False,
+        )
+    if algorithm == "mixed" and not 0.5 < gains.tau < 1:
+        yield Notice(
+            "tau-out-of-range", f"detection.tau is {gains.tau:g}; errors are proven to vanish for 1/2 < tau < 1 (E.4)."
+        )
+    if algorithm == "single" and not np.allclose(divergences, divergences[:, :1], atol=0):
+        yield Notice("sensors-differ", "The single-time-scale algorithm assumes identical sensors, and these differ.")
+    # X(0) = 0, so the first step that can amplify anything is the second.
+    if gains.b0 / 2**gains.tau * plan.stiffness + (algorithm != "cusum") * gains.a / 2 > 2:
+        yield Notice(
+            "gains-too-large",
+            f"With detection.b0 = {gains.b0:g} and a = {gains.a:g}, the decision variables grow before they can"
+            f" settle. On this network b0 = {1 / max(plan.stiffness, 1):.3g} and a = 1 are safe.",
+        )
+    if plan.rate > budget:
+        yield Notice(
+            "over-budget",
+            f"Detection on all links takes {plan.rate:g} contacts an epoch, but gossip.rate is {budget:g}, and nothing"
+            " is left for estimation. Raise the rate, or set detection.contacts = 'budget'.",
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..agents.detection import GAINS_KEPT
 from ..agents.estimation import estimation_job
 from ..agents.protocols.base import Setting
 from ..core.errors import InputError
@@ -12,7 +13,8 @@ from ..core.streams import Streams
 from ..estimators.linear import linear_model, pack
 from ..network.radio import Radio
 from ..network.topology import Topology
-from .checks import Notice, check_network, check_tracking
+from .checks import Notice, check_deciding, check_network, check_tracking
+from .deciding import Deciding, deciding
 from .faults import Faults
 from .graphs import Layout, lay_out
 from .matrices import vector
@@ -27,7 +29,7 @@ from .world import Tracking
 
 DEFAULT_EPOCHS = 200
 # A stretch is as long as these allow: long enough to hide Python's overhead, short enough to stay in cache.
-_STRETCH_NUMBERS, _STRETCH_CONTACTS, _STRETCH_EPOCHS = 2**19, 2**19, 1024
+_STRETCH_NUMBERS, _STRETCH_CONTACTS, _STRETCH_EPOCHS = 2**19, 2**19, GAINS_KEPT
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,11 @@ class Experiment:
     scenario: Scenario
     topology: Topology
     epochs: int
+    warmup: int
     rate: float
     stretch: int  # epochs that are simulated at a time
     tracking: Tracking | None
+    deciding: Deciding | None
     notices: list[Notice]
 
     @property
@@ -45,8 +49,8 @@ class Experiment:
         return self.scenario.settings
 
     @property
-    def parts(self) -> list[Tracking]:
-        return [part for part in (self.tracking,) if part]
+    def parts(self) -> list[Tracking | Deciding]:
+        return [part for part in (self.tracking, self.deciding) if part]
 
 
 def prepare(scenario: Scenario) -> Experiment:
@@ -56,24 +60,40 @@ def prepare(scenario: Scenario) -> Experiment:
 
 
 def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
-    if settings.model is None:
-        raise InputError("model is missing.")
+    if settings.model is None and settings.detection is None:
+        raise InputError("model is missing. A scenario needs [model], [detection] or both.")
+    if settings.data and settings.detection:
+        raise InputError("detection needs simulated readings, whose truth is known, but data is replayed.")
     readings = settings.data.read() if settings.data else None
-    sites = declared_sites(settings.sensors)
-    if sites is None and readings is not None:
-        sites = Sites(tuple(readings.table.columns))
-    layout = lay_out(settings.network, sites)
+    layout = _layout(settings, readings)
     topology, epochs = layout.topology, _epochs(settings, readings)
     Radio(settings.radio, topology, Streams(0, 0))  # these two check the names that they are given
     Faults(settings.faults, topology, Streams(0, 0))
-    rate = settings.gossip.rate
-    if rate is None:
-        rate = float(topology.sensors)
-    tracking = _tracking(settings, settings.model, layout, readings, rate, epochs)
-    busiest = max(rate if math.isfinite(rate) else 2 * topology.sensors, topology.links, 1)
-    stretch = min(_STRETCH_NUMBERS // (topology.sensors * tracking.job.record_length), _STRETCH_CONTACTS // busiest)
-    notices = [*check_network(topology), *check_tracking(tracking)]
-    return Experiment(scenario, topology, epochs, rate, int(np.clip(stretch, 1, _STRETCH_EPOCHS)), tracking, notices)
+    budget = float(topology.sensors) if settings.gossip.rate is None else settings.gossip.rate
+    notices, tracking, decisions, left = list(check_network(topology)), None, None, budget
+    if settings.detection:
+        decisions = deciding(settings, settings.detection, topology, budget, epochs)
+        if settings.gossip.rate is None and decisions.all_links:
+            budget = decisions.rate + (budget if settings.model else 0)
+        left = max(budget - decisions.rate, 0.0)
+        notices += check_deciding(decisions, budget)
+    if settings.model:
+        tracking = _tracking(settings, settings.model, layout, readings, left, epochs)
+        notices += check_tracking(tracking)
+    busiest = max(budget if math.isfinite(budget) else 2 * topology.sensors, topology.links, 1)
+    numbers = topology.sensors * (tracking.job.record_length if tracking else 8)
+    stretch = int(np.clip(min(_STRETCH_NUMBERS // numbers, _STRETCH_CONTACTS // busiest), 1, _STRETCH_EPOCHS))
+    warmup = settings.warmup if tracking else 0
+    return Experiment(scenario, topology, epochs, warmup, budget, stretch, tracking, decisions, notices)
+
+
+def _layout(settings: Settings, readings: Readings | None) -> Layout:
+    sites, network = declared_sites(settings.sensors), settings.network
+    if sites is None and readings is not None:
+        sites = Sites(tuple(readings.table.columns))
+    if settings.model and not network.sources():
+        network = network.model_copy(update={"links": settings.model.links()})
+    return lay_out(network, sites)
 
 
 def _epochs(settings: Settings, readings: Readings | None) -> int:
@@ -81,7 +101,7 @@ def _epochs(settings: Settings, readings: Readings | None) -> int:
     epochs = settings.epochs or rows or DEFAULT_EPOCHS
     if rows and epochs > rows:
         raise InputError(f"epochs is {epochs}, but data.readings has only {rows}. Leave epochs out to use them all.")
-    if settings.warmup >= epochs:
+    if settings.model and settings.warmup >= epochs:
         raise InputError(f"warmup is {settings.warmup}, which leaves none of the {epochs} epochs to score. Lower it.")
     return epochs
 

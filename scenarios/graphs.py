@@ -43,6 +43,11 @@ class NetworkOptions(Options):
             raise refusal(f"is '{given}', which is not known. {suggestion(name, known)}")
         return name
 
+    def sources(self) -> list[str]:
+        """The keys given that each define a network."""
+        keys = [key for key in ("links", "file", "generator", "radius", "nearest") if getattr(self, key) is not None]
+        return keys[1:] if keys[:1] == ["generator"] and self.generator == "geometric" and len(keys) > 1 else keys
+
 
 class Layout(NamedTuple):
     sites: Sites
@@ -51,9 +56,7 @@ class Layout(NamedTuple):
 
 def lay_out(options: NetworkOptions, sites: Sites | None) -> Layout:
     """The network on `sites`. Without them, the sensors are those that the links name."""
-    sources = [key for key in ("links", "file", "generator") if getattr(options, key) is not None]
-    if options.generator != "geometric" or (options.radius and options.nearest):
-        sources += [key for key in ("radius", "nearest") if getattr(options, key)]
+    sources = options.sources()
     if len(sources) > 1:
         raise InputError(f"network has both {sources[0]} and {sources[1]}. Give one of them.")
     if options.links is not None:

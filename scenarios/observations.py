@@ -33,6 +33,8 @@ def observations(sensors: list[Sensor] | SensorPattern, sites: Sites, state: Sta
     }
     period = common_period({"model.transition": state.transition, "model.process_noise": state.process_noise} | varying)
     period = period if varying else 1
+    if count * m > limits.VALUES:
+        raise InputError(f"sensors read up to {count * m:,} values an epoch, but the limit is {limits.VALUES:,}.")
     if period * count * m * (m + n) > limits.MODEL_NUMBERS:
         raise InputError(f"sensors need more than {limits.MODEL_NUMBERS:,} numbers for their matrices, the limit.")
     C, R = np.zeros((period, count, m, n)), np.tile(np.eye(m), (period, count, 1, 1))

@@ -12,6 +12,7 @@ from ..estimators.filters import FILTERS
 from ..estimators.local import FilterOptions
 from ..network.radio import RadioOptions
 from . import limits
+from .detection_options import DetectionOptions
 from .faults import FaultOptions
 from .graphs import NetworkOptions
 from .models import MODELS
@@ -36,6 +37,7 @@ class Settings(Options):
     network: NetworkOptions = Field(default_factory=NetworkOptions)
     radio: RadioOptions = Field(default_factory=RadioOptions)
     faults: FaultOptions = Field(default_factory=FaultOptions)
+    detection: DetectionOptions | None = None
     data: DataOptions | None = None
     sensors: list[Sensor] | SensorPattern = Field(default_factory=SensorPattern)
 

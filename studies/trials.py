@@ -51,7 +51,7 @@ class Trials:
 
     def __init__(self, experiment: Experiment, execution: Execution, record: bool, progress: Progress) -> None:
         self.experiment, self.engine, self.team, self.progress = experiment, execution.engine, execution.team, progress
-        self.timeline = Timeline(experiment.epochs, experiment.settings.warmup)
+        self.timeline = Timeline(experiment.epochs, experiment.warmup)
         self.scorers = scorers_for(experiment, self.timeline)
         self.shared = self.engine == "mpi"  # every rank takes part in every trial
         sensors, trials = experiment.topology.sensors, experiment.settings.trials

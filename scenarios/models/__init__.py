@@ -2,6 +2,7 @@
 
 from .base import ModelOptions
 from .field import SpatialField
+from .grid import DcGrid
 from .linear import ConstantVelocity, Explicit, Oscillators, RandomWalk
 
 MODELS: dict[str, type[ModelOptions]] = {
@@ -10,4 +11,5 @@ MODELS: dict[str, type[ModelOptions]] = {
     "oscillators": Oscillators,
     "constant-velocity": ConstantVelocity,
     "field": SpatialField,
+    "dc-grid": DcGrid,
 }

@@ -33,6 +33,10 @@ class ModelOptions(Options):
     kind: str = "linear"
     recentre: bool = True
 
+    def links(self) -> list[list[Any]] | None:
+        """The network, for a scenario that states none."""
+        return None
+
     def build(self, sites: Sites) -> StateModel:
         raise NotImplementedError
 

@@ -24,7 +24,7 @@ def with_table_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
     for name, field in TableOptions.model_fields.items():
         kind: Any = list[str] if name in _REPEATABLE else str
-        flag = Annotated[kind | None, typer.Option(help=field.description)]  # type: ignore[valid-type]
+        flag = Annotated[kind | None, typer.Option(help=field.description)]
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag))
     wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapped.__annotations__ = {p.name: p.annotation for p in parameters}

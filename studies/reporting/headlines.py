@@ -27,10 +27,25 @@ LABELS = {
     "true_positive_rate": "True-positive rate",
     "false_positive_rate": "False-positive rate",
     "fault_roc_area": "Fault ROC area",
+    "worst_false_alarm": "False alarm, worst sensor",
+    "worst_miss": "Miss, worst sensor",
+    "exact_worst_error": "Exact error, worst sensor",
+    "central_miss": "Miss, centralised",
+    "epochs_to_target": "Readings to the target error",
+    "false_alarm_rate": "False alarms an epoch",
+    "delay": "Delay, epochs",
+    "kl_null_to_alternative": "KL divergence D(P0 ‖ P1)",
+    "kl_alternative_to_null": "KL divergence D(P1 ‖ P0)",
+    "chernoff_exponent": "Chernoff exponent",
 }
 # A sweep shows the first few of these that it has.
 _SWEEP_COLUMNS = (
     "contacts_per_epoch",
+    "false_alarm_rate",
+    "delay",
+    "worst_false_alarm",
+    "worst_miss",
+    "epochs_to_target",
     "held_out_rmse",
     "central_held_out_rmse",
     "predicted_mse",
@@ -59,13 +74,22 @@ def headline_table(result: Result) -> list[list[str]]:
     if "sweep" in result:
         table, varied = result["sweep"], summary["varied"]
         keys = varied + [key for key in _SWEEP_COLUMNS if key in table][:6]
-        return [[LABELS.get(key, key) for key in keys], *_cells(table[keys])]
-    rows = [[label, number(summary[key]), _interval(summary, key)] for key, label in LABELS.items() if key in summary]
+        return [
+            [LABELS.get(key, key) for key in keys],
+            *([_figure(row, key) for key in keys] for row in table.to_dict("records")),
+        ]
+    rows = [[label, _figure(summary, key), _interval(summary, key)] for key, label in LABELS.items() if key in summary]
     return [["", "Value", "95% interval"], *rows]
 
 
 def _cells(table: Any) -> list[list[str]]:
     return [[number(value) for value in row] for row in table.itertuples(index=False)]
+
+
+def _figure(summary: dict[str, Any], key: str) -> str:
+    """A rate at which nothing was observed is shown as its upper bound."""
+    unseen = summary[key] == 0 and summary.get(f"{key}_high", 0) > 0
+    return f"< {summary[f'{key}_high']:.2g}" if unseen else number(summary[key])
 
 
 def _interval(summary: dict[str, Any], key: str) -> str:

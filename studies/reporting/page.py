@@ -8,6 +8,7 @@ import jinja2
 
 from ..results import Result
 from .canvas import Plate, save, styled
+from .detection import detection_plates
 from .faults import fault_plates
 from .headlines import headline_table
 from .network import network_plates
@@ -17,6 +18,7 @@ from .tracking import spending_plates, tracking_plates
 SECTIONS: tuple[Callable[[Result], Iterator[Plate]], ...] = (
     tracking_plates,
     fault_plates,
+    detection_plates,
     spending_plates,
     network_plates,
 )

@@ -24,6 +24,14 @@ def half_width(groups: Sequence[Ratio]) -> float:
 def binomial(events: Floats, trials: int) -> tuple[Floats, Floats]:
     """Clopper and Pearson's exact interval, which for no events is an upper bound."""
     distinct, where = np.unique(events, return_inverse=True)
-    low = np.where(distinct > 0, special.betaincinv(np.maximum(distinct, 1), trials - distinct + 1, 0.025), 0.0)
-    high = np.where(distinct < trials, special.betaincinv(distinct + 1, np.maximum(trials - distinct, 1), 0.975), 1.0)
+    low = np.where(distinct > 0, special.betaincinv(np.maximum(distinct, 1e-9), trials - distinct + 1, 0.025), 0.0)
+    high = np.where(
+        distinct < trials, special.betaincinv(distinct + 1, np.maximum(trials - distinct, 1e-9), 0.975), 1.0
+    )
     return low[where].reshape(np.shape(events)), high[where].reshape(np.shape(events))
+
+
+def poisson(events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """The exact interval of a rate, which for no events is an upper bound."""
+    low = np.where(events > 0, special.gammaincinv(np.maximum(events, 1e-9), 0.025), 0.0)
+    return low / exposure, special.gammaincinv(events + 1, 0.975) / exposure

@@ -1,0 +1,48 @@
+"""A power grid in the DC approximation. The state is the voltage angle at every bus but the first, the reference.
+
+A line carries (angle at one end - angle at the other) / reactance. Each bus's net injection wanders, and its meter
+reads the flows on its own lines.
+"""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ...core.errors import InputError, suggestion
+from ...core.options import Positive
+from ..sites import Sites
+from .base import ModelOptions, StateModel, check_size
+
+
+class DcGrid(ModelOptions):
+    lines: list[list[Any]] = Field(min_length=1, max_length=10_000)
+    load_sd: Positive = 0.1
+    memory: float = Field(default=0.98, ge=0, lt=1)
+
+    def links(self) -> list[list[Any]]:
+        return [line[:2] for line in self.lines]
+
+    def build(self, sites: Sites) -> StateModel:
+        n = check_size(len(sites.names) - 1)
+        number = {name: i for i, name in enumerate(sites.names)}
+        incidence, reactances = np.zeros((len(self.lines), n + 1)), np.empty(len(self.lines))
+        for i, line in enumerate(self.lines):
+            if len(line) != 3 or type(line[2]) not in (int, float) or not 1e-9 < line[2] < 1e9:
+                raise InputError(f"model.lines[{i}] must be two buses and a reactance above 0.")
+            for bus, sign in zip(map(str, line[:2]), (1, -1), strict=True):
+                if bus not in number:
+                    raise InputError(
+                        f"model.lines[{i}] names '{bus}', which is not a sensor. {suggestion(bus, number)}"
+                    )
+                incidence[i, number[bus]] += sign
+            reactances[i] = line[2]
+        if n == 0 or np.linalg.matrix_rank(incidence) < n:
+            raise InputError("model.lines must connect all buses.")
+        flows = incidence[:, 1:] / reactances[:, None]
+        angles = self.load_sd * np.linalg.inv(incidence[:, 1:].T @ flows)  # for a typical injection at each bus
+        spread = angles @ angles.T
+        views = [incidence[at, bus, None] * flows[at] for bus, at in enumerate(incidence.T != 0)]
+        return StateModel(
+            self.memory * np.eye(n)[None], (1 - self.memory**2) * spread[None], np.zeros(n), np.zeros(n), spread, views
+        )
