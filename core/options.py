@@ -1,7 +1,7 @@
 """The base of every table of a scenario file, and the wording of its errors."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
@@ -17,6 +17,9 @@ class Options(BaseModel):
     """Typed, immutable settings that refuse unknown keys."""
 
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    users_code: ClassVar[str] = ""
+    """The source of a kind that a user registered."""
 
     @model_validator(mode="before")
     @classmethod

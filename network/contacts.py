@@ -37,11 +37,11 @@ Timetable = Callable[[range], Contacts]
 Schedule = Callable[[Streams], Timetable]
 
 
-def random_contacts(topology: Topology, rates: Mapping[int, float], strict: bool) -> Schedule:
+def random_contacts(topology: Topology, rates: Mapping[int, float], strict: bool, one_swap: bool = False) -> Schedule:
     """For each purpose in turn, a Poisson number of contacts on uniformly drawn links.
 
-    A SWAP is refused if either end has swapped in this epoch. With `strict`, contacts are also refused once the
-    run so far has spent the sum of the rates for each of its epochs.
+    With `one_swap`, a SWAP is refused if either end has swapped in this epoch. With `strict`, contacts are refused
+    once the run so far has spent the sum of the rates for each of its epochs.
     """
     purposes = np.array(list(rates), dtype=np.int8)
     means = np.array(list(rates.values())) * (topology.links > 0)
@@ -57,7 +57,9 @@ def random_contacts(topology: Topology, rates: Mapping[int, float], strict: bool
             counts = how_many.poisson(means, (len(epochs), len(means)))
             allowed = _allowance(limit, epochs) - spent
             proposed = where.random(counts.sum())
-            contacts = Contacts(*_accept(counts, purposes, proposed, topology.ends, topology.sensors, allowed))
+            contacts = Contacts(
+                *_accept(counts, purposes, proposed, topology.ends, topology.sensors * one_swap, allowed)
+            )
             spent += len(contacts.links)
             return contacts
 
@@ -92,6 +94,7 @@ def _allowance(rate: float, epochs: range) -> np.ndarray:
 def _accept(
     counts: Ints, purposes: Ints, proposed: np.ndarray, ends: Ints, sensors: int, allowed: np.ndarray
 ) -> tuple[Ints, Ints, Ints]:
+    """With `sensors` 0, swaps are not limited."""
     starts = np.zeros(len(counts) + 1, np.int64)
     links, kinds = np.empty(len(proposed), np.int32), np.empty(len(proposed), np.int8)
     swapped_in = np.full(sensors, -1)
@@ -102,7 +105,7 @@ def _accept(
                 link = int(proposed[seen] * len(ends))
                 seen += 1
                 accepted = kept < allowed[epoch]
-                if purpose == SWAP:
+                if purpose == SWAP and sensors:
                     a, b = ends[link, 0], ends[link, 1]
                     accepted &= (swapped_in[a] != epoch) & (swapped_in[b] != epoch)
                     swapped_in[a] = epoch if accepted else swapped_in[a]

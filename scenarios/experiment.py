@@ -59,6 +59,12 @@ def prepare(scenario: Scenario) -> Experiment:
         return _prepare(scenario, scenario.settings)
 
 
+def lay_out_network(scenario: Scenario) -> Topology:
+    settings = scenario.settings
+    with scenario.named_in_errors():
+        return _layout(settings, settings.data.read() if settings.data else None).topology
+
+
 def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
     if settings.model is None and settings.detection is None:
         raise InputError("model is missing. A scenario needs [model], [detection] or both.")
@@ -112,7 +118,7 @@ def _tracking(
     state, faults = options.build(layout.sites), settings.faults
     C, R, widths = observations(settings.sensors, layout.sites, state)
     model = linear_model(state.transition, state.process_noise, state.drift[None], C, R)
-    setting = Setting(layout.topology, model, settings.filter.build(), settings.radio, rate, epochs)
+    setting = Setting(layout.topology, model, state.covariance, settings.filter.build(), settings.radio, rate, epochs)
     wiring = settings.gossip.build(setting)
     job, task = estimation_job(setting, wiring, pack(state.mean, state.covariance))
     data = None

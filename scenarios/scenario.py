@@ -43,10 +43,11 @@ class Scenario:
             yield
 
 
+Changes = Mapping[str, Any] | None
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load_scenario(source: ScenarioSource, changes: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(source: ScenarioSource, changes: Changes = None) -> Scenario:
     """Open a TOML file, a bundled example by name, or a dictionary with a file's keys, and apply `changes`.
 
     In a dictionary, arrays stand for lists, DataFrames for files, and a NetworkX graph for the `network` table.

@@ -45,5 +45,5 @@ def fingerprint(scenario: Scenario, more: Any = None) -> str:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         else:
             digest.update((source.to_csv() if hasattr(source, "to_csv") else repr(source)).encode())
-    digest.update(repr((tree, more)).encode())
+    digest.update(repr((tree, more, scenario.settings.gossip.users_code, scenario.settings.filter.users_code)).encode())
     return digest.hexdigest()

@@ -76,7 +76,7 @@ def silenced(scenario: Scenario) -> Scenario | None:
     """The same world and filter with no communication, or None if nothing is estimated."""
     if scenario.settings.model is None:
         return None
-    trials = min(scenario.settings.trials, ALONE_TRIALS)
+    trials = min(scenario.settings.trials, 2 if scenario.settings.filter.users_code else ALONE_TRIALS)
     return scenario.changed({"gossip": {"rate": 0}, "radio": None, "detection": None, "trials": trials})
 
 

@@ -1,5 +1,6 @@
 """Results, in memory and on disk."""
 
+import contextlib
 import functools
 import json
 import math
@@ -114,7 +115,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     if "scenario.toml" in names:
         from ..scenarios.scenario import load_scenario
 
-        scenario = load_scenario(folder / "scenario.toml")
+        with contextlib.suppress(InputError):  # it may name a user's protocol that is not registered now
+            scenario = load_scenario(folder / "scenario.toml")
     return Result({key: math.nan if value is None else value for key, value in summary.items()}, tables, scenario)
 
 

@@ -1,12 +1,10 @@
 """`run`: one scenario."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
 
-from ..scenarios.experiment import prepare
-from ..scenarios.scenario import ScenarioSource, load_scenario
-from .measuring import add_alone, execution_for, measure, measure_alone, silenced
+from ..scenarios.scenario import Changes, ScenarioSource, load_scenario
+from .budgets import measure_within_budget
+from .measuring import add_alone, execution_for, measure_alone, silenced
 from .publishing import publish, reserve
 from .results import Result
 from .trials import Progress
@@ -14,7 +12,7 @@ from .trials import Progress
 
 def run(
     scenario: ScenarioSource,
-    changes: Mapping[str, Any] | None = None,
+    changes: Changes = None,
     *,
     engine: str | None = None,
     jobs: int | None = None,
@@ -30,9 +28,8 @@ def run(
     execution = execution_for(engine, jobs, under_launcher="mpi")
     with execution.team.all_or_none():
         loaded = load_scenario(scenario, changes)
-        experiment = prepare(loaded)
         reserve(out, execution.team)
-        found = measure(experiment, execution, progress or (lambda _: None), record=loaded.settings.record)
+        found = measure_within_budget(loaded, execution, progress or (lambda _: None), record=loaded.settings.record)
         if silent := silenced(loaded):
             alone = measure_alone(silent, execution)
             if found and alone:

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import CannotRun, InputError
+from ..core.errors import CannotRun, InputError, listing
 from ..scenarios.checks import Notice
 from ..scenarios.experiment import prepare
-from ..scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from ..scenarios.scenario import Changes, Scenario, ScenarioSource, load_scenario
 from ..scenarios.writing import fingerprint
+from .budgets import measure_within_budget, reason
 from .checkpoints import Checkpoints
-from .measuring import Measurement, add_alone, execution_for, measure, measure_alone, silenced
+from .measuring import Measurement, add_alone, execution_for, measure_alone, silenced
 from .publishing import publish, reserve
 from .results import Result, Table
 from .trials import Execution, Progress
@@ -28,7 +29,7 @@ POINT_LIMIT = 10_000
 def sweep(
     scenario: ScenarioSource,
     vary: Mapping[str, Iterable[Any]],
-    changes: Mapping[str, Any] | None = None,
+    changes: Changes = None,
     *,
     engine: str | None = None,
     jobs: int | None = None,
@@ -92,11 +93,11 @@ def _point(
     scenario: Scenario, execution: Execution, alone: dict[str, Measurement | None], progress: Progress
 ) -> Measurement | None:
     try:
-        found = measure(prepare(scenario), execution, progress)
+        found = measure_within_budget(scenario, execution, progress)
     except CannotRun as error:
         progress(1.0)
-        reason = str(error).removeprefix(f"{scenario.name}: ")
-        return Measurement({"cannot_run": reason}, {}, [Notice("cannot-run", reason)])
+        why = reason(error, scenario)
+        return Measurement({"cannot_run": why}, {}, [Notice("cannot-run", why)])
     if silent := silenced(scenario):
         key = fingerprint(silent)
         if key not in alone:
@@ -113,18 +114,28 @@ def _assemble(points: list[dict[str, Any]], found: list[Measurement], values: di
     for name in dict.fromkeys(name for point in found for name in point.tables):
         parts = {index: point.tables[name] for index, point in enumerate(found) if name in point.tables}
         tables[name] = pd.concat(parts, names=["point", None]).reset_index(level=0).reset_index(drop=True)
-    where: dict[Notice, list[str]] = {}
+    where: dict[Notice, list[dict[str, Any]]] = {}
     for label, point in zip(labels, found, strict=True):
         for notice in point.notices:
-            where.setdefault(notice, []).append(", ".join(f"{key} = {value}" for key, value in label.items()))
+            where.setdefault(notice, []).append(label)
+    ran = [label for label, point in zip(labels, found, strict=True) if point.tables]
     notices = [
-        notice
-        if len(at) == len(points)
-        else notice._replace(text=f"At {'; '.join(at[:4])}{'; and more' * (len(at) > 4)}: {notice.text}")
-        for notice, at in where.items()
+        n if at in (ran, labels) else n._replace(text=f"{_which(at, labels)}: {n.text}") for n, at in where.items()
     ]
     return Measurement({"varied": list(values), "points": len(points)}, tables, notices)
 
 
 def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float | str) else str(value)
+
+
+def _which(some: list[dict[str, Any]], every: list[dict[str, Any]]) -> str:
+    """Some of a sweep's points, in words."""
+    taken, offered = (
+        {key: list(dict.fromkeys(p[key] for p in points)) for key in every[0]} for points in (some, every)
+    )
+    if math.prod(map(len, taken.values())) != len(some):
+        return f"At {len(some)} of the {len(every)} points"
+    return "At " + " and ".join(
+        f"{key} = {listing(map(str, taken[key]))}" for key in taken if taken[key] != offered[key]
+    )

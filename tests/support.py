@@ -44,8 +44,14 @@ def command(*arguments, ranks=None, cwd=None, env=None, program=("gossipsense",)
     )
 
 
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
 def sets(changes):
-    return [word for key, value in changes.items() for word in ("--set", f"{key}={json.dumps(value)}")]
+    return [word for key, value in changes.items() for word in ("--set", f"{key}={_toml(value)}")]
 
 
 def states(result):

@@ -213,7 +213,13 @@ def test_the_grid_tracks_its_angles_and_every_meter_hears_of_the_attack(tmp_path
 
 
 def test_a_sweep_shows_more_talk_and_quieter_links_reaching_the_target_sooner(tmp_path):
-    changes = {"detection.contacts": "budget", "detection.b0": None, "detection.target_error": 0.1, "trials": 100}
+    changes = {
+        "detection.contacts": "budget",
+        "detection.b0": None,
+        "detection.target_error": 0.1,
+        "trials": 100,
+        "epochs": 1000,
+    }
     table = sweep(
         "detection", {"gossip.rate": [10, 80], "detection.link_noise": [0, 0.01]}, changes, out=tmp_path
     ).sweep

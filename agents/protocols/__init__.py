@@ -1,8 +1,22 @@
 """The estimation protocols, by the name that `gossip.protocol` gives them."""
 
 from .base import GossipOptions
-from .mgikf import MGikfOptions
+from .consensus import ConsensusOptions
+from .diffusion import DiffusionOptions, KalmanConsensusOptions
+from .intersection import IntersectionOptions
+from .mgikf import MGikfOptions, SwapOnlyOptions
+from .planned import PlannedOptions
+from .triggered import TriggeredOptions
 
 PROTOCOLS: dict[str, type[GossipOptions]] = {
     "m-gikf": MGikfOptions,
+    "planned": PlannedOptions,
+    "swap-only": SwapOnlyOptions,
+    "covariance-intersection": IntersectionOptions,
+    "consensus-information": ConsensusOptions,
+    "consensus-measurements": ConsensusOptions,
+    "information-weighted": ConsensusOptions,
+    "kalman-consensus": KalmanConsensusOptions,
+    "diffusion": DiffusionOptions,
+    "event-triggered": TriggeredOptions,
 }

@@ -7,7 +7,7 @@ from typing import Annotated, Protocol
 from pydantic import Field, field_validator
 
 from ...core.arrays import Floats
-from ...core.options import Options, refusal
+from ...core.options import Options, Positive, refusal
 from ...estimators.linear import LinearModel
 from ...estimators.local import LocalFilter
 from ...network.contacts import Contacts, Schedule
@@ -38,6 +38,7 @@ class Setting:
 
     topology: Topology
     model: LinearModel
+    initial_covariance: Floats
     filter: LocalFilter
     radio: RadioOptions
     rate: float  # estimation's part of the budget
@@ -58,6 +59,7 @@ class GossipOptions(Options):
 
     protocol: str = "m-gikf"
     rate: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
+    bytes: Positive | None = None
     strict: bool = False
 
     @field_validator("rate")

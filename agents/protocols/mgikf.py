@@ -49,10 +49,15 @@ class MGikfOptions(GossipOptions):
         return swap_and_aggregate(setting, self.swap_share, self.strict)
 
 
+class SwapOnlyOptions(GossipOptions):
+    def build(self, setting: Setting) -> Wiring:
+        return swap_and_aggregate(setting, 1.0, self.strict)
+
+
 def swap_and_aggregate(setting: Setting, swap_share: float, strict: bool) -> Wiring:
     if math.isfinite(setting.rate):
         rates = {SWAP: swap_share * setting.rate, AGGREGATE: (1 - swap_share) * setting.rate}
-        schedule = random_contacts(setting.topology, rates, strict)
+        schedule = random_contacts(setting.topology, rates, strict, one_swap=True)
     elif setting.radio.perfect and swap_share < 1:
         # In the limit every reading reaches everyone, and estimates are equal, so swapping them changes nothing.
         schedule = rounds(tree_rounds(setting.topology), AGGREGATE, setting.rate, most=1)

@@ -1,6 +1,8 @@
 """Options that several commands share, and their parsing."""
 
+import importlib.util
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +17,10 @@ Changes = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key; KEY= removes it. May be repeated."),
 ]
 Engine = Annotated[str | None, typer.Option(metavar="batch|simpy|mpi", help="What runs the agents.")]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Run a file that registers your protocol or filter."),
+]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Threads of the batch engine. Default: all cores.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the result goes. Default: under ./results.")]
 
@@ -66,3 +72,14 @@ def _items(text: str) -> list[str]:
         else:
             items[-1] += token
     return items
+
+
+def load_plugins(files: list[Path] | None) -> None:
+    for file in files or []:
+        if not file.is_file():
+            raise InputError(f"--plugin {file} is not a file.")
+        spec = importlib.util.spec_from_file_location(f"gossipsense_plugin_{file.stem}", file)
+        if spec is None or spec.loader is None:
+            raise InputError(f"--plugin {file} must be a Python file, ending in .py.")
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)

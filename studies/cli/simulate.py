@@ -6,14 +6,31 @@ from typing import Annotated
 import typer
 
 from ... import studies
-from .arguments import Changes, Engine, Jobs, Out, ScenarioName, folder_for, parse_changes, parse_vary
+from .arguments import (
+    Changes,
+    Engine,
+    Jobs,
+    Out,
+    Plugins,
+    ScenarioName,
+    folder_for,
+    load_plugins,
+    parse_changes,
+    parse_vary,
+)
 from .display import show, working
 
 
 def run(
-    scenario: ScenarioName, engine: Engine = None, changes: Changes = None, jobs: Jobs = None, out: Out = None
+    scenario: ScenarioName,
+    engine: Engine = None,
+    changes: Changes = None,
+    jobs: Jobs = None,
+    out: Out = None,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario. Under mpirun, its sensors are spread over the ranks."""
+    load_plugins(plugins)
     folder, changed = folder_for(out, scenario, "run"), parse_changes(changes)
     with working("Running") as progress:
         result = studies.run(scenario, changed, engine=engine, jobs=jobs, out=folder, progress=progress)
@@ -27,11 +44,35 @@ def sweep(
     changes: Changes = None,
     jobs: Jobs = None,
     out: Out = None,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario for every combination of some keys' values."""
+    load_plugins(plugins)
     folder, changed, varied = folder_for(out, scenario, "sweep"), parse_changes(changes), parse_vary(vary)
     with working("Sweeping") as progress:
         result = studies.sweep(scenario, varied, changed, engine=engine, jobs=jobs, out=folder, progress=progress)
+    show(result, folder)
+
+
+def plan(
+    scenario: ScenarioName,
+    within: Annotated[float, typer.Option(metavar="FACTOR", help="How close to the centralised error, such as 1.1.")],
+    protocols: Annotated[
+        list[str] | None, typer.Option("--protocol", metavar="NAME", help="Default: all. May be repeated.")
+    ] = None,
+    max_rate: Annotated[float | None, typer.Option(metavar="RATE", help="Where the search gives up.")] = None,
+    changes: Changes = None,
+    jobs: Jobs = None,
+    out: Out = None,
+    plugins: Plugins = None,
+) -> None:
+    """Find the least rate at which each protocol comes close to the centralised filter."""
+    load_plugins(plugins)
+    folder, changed = folder_for(out, scenario, "plan"), parse_changes(changes)
+    with working("Searching") as progress:
+        result = studies.plan(
+            scenario, within, changed, protocols=protocols, max_rate=max_rate, jobs=jobs, out=folder, progress=progress
+        )
     show(result, folder)
 
 

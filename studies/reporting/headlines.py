@@ -16,6 +16,7 @@ LABELS = {
     "filtered_mse": "Filtered MSE",
     "central_filtered_mse": "Filtered MSE, centralised",
     "alone_filtered_mse": "Filtered MSE, no communication",
+    "error_ratio": "Error / centralised",
     "nees": "NEES",
     "places_rmse": "RMSE at unmonitored places",
     "prediction_rmse": "One-step RMSE",
@@ -57,6 +58,7 @@ _SWEEP_COLUMNS = (
     "central_prediction_mae",
     "bytes_per_epoch",
 )
+_PLAN_COLUMNS = ("swap_share", "contacts_per_epoch", "bytes_per_epoch", "error_ratio", "nees")
 _MOST_ROWS = 100
 
 
@@ -71,6 +73,16 @@ def headline_table(result: Result) -> list[list[str]]:
     summary = result.summary
     if "overview" in result:  # a study may bring its own
         return [list(result["overview"].columns), *_cells(result["overview"].head(_MOST_ROWS))]
+    if "plan" in result:
+        rows = [
+            [row["protocol"], number(row["rate"]) if row["rate"] >= 0 else "cannot", _interval(row, "rate")]
+            + [number(row[key]) for key in _PLAN_COLUMNS]
+            for row in result["plan"].to_dict("records")
+        ]
+        return [
+            ["Protocol", "Least rate", "95% interval", *(LABELS.get(key, "Swap share") for key in _PLAN_COLUMNS)],
+            *rows,
+        ]
     if "sweep" in result:
         table, varied = result["sweep"], summary["varied"]
         keys = varied + [key for key in _SWEEP_COLUMNS if key in table][:6]

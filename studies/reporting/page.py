@@ -8,17 +8,22 @@ import jinja2
 
 from ..results import Result
 from .canvas import Plate, save, styled
+from .cleaning import cleaning_plates
 from .detection import detection_plates
 from .faults import fault_plates
+from .film import film_of
 from .headlines import headline_table
 from .network import network_plates
+from .plans import plan_plates
 from .tracking import spending_plates, tracking_plates
 
 # Each gives the figures for which the result has tables.
 SECTIONS: tuple[Callable[[Result], Iterator[Plate]], ...] = (
     tracking_plates,
+    cleaning_plates,
     fault_plates,
     detection_plates,
+    plan_plates,
     spending_plates,
     network_plates,
 )
@@ -38,6 +43,7 @@ def write_report(result: Result, folder: Path) -> None:
         summary=result.summary,
         table=headline_table(result),
         figures=figures,
+        film=film_of(result),
         settings=settings.read_text("utf-8")[:20_000] if settings.exists() else "",
     )
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -67,6 +67,8 @@ class ErrorScores(Scorer):
         means = {name: (own[i], own[COUNT]) for i, name in self.names.items()}
         means = {"predicted_trace_mean": means.pop("predicted_trace")} | means
         means |= {f"central_{name}": (central[i], central[COUNT]) for i, name in self.names.items() if i != NEES}
+        if not self.tracking.replay:
+            means["error_ratio"] = (float(quotient(own[PREDICTED], own[COUNT])) * central[COUNT], central[PREDICTED])
         if rows == self.timeline.scored:
             means["predicted_trace_median"] = (quantile(tally["traces"], 0.5) * own[COUNT], own[COUNT])
         if self.tracking.state.places and not self.tracking.replay:

@@ -45,7 +45,8 @@ class ReadingScores(Scorer):
         for name in self.names:
             count, square, absolute = tally[name][rows].sum(axis=0)
             means |= {f"{name}_rmse": (square, count), f"{name}_mae": (absolute, count)}
-        return means
+        (own, count), (central, all_counted) = (means[f"{name}_mae"] for name in self.names[-2:])
+        return means | {"error_ratio": (float(quotient(own, count)) * all_counted, central)}
 
     def tables(self, tally: Tally) -> Columns:
         def errors(name: str, sums: Floats) -> dict[str, Floats]:

@@ -1,0 +1,107 @@
+"""Two filters that share readings with their neighbours and then mix means, leaving the covariance as it is.
+
+Diffusion (Cattivelli and Sayed) averages the updated means, in a second pass over the links. The Kalman-consensus
+filter (Olfati-Saber) sends the predicted mean with the reading, and adds gain * P / |P| * sum_j (x_j - x) to the
+update, where P is the updated covariance and |P| its Frobenius norm.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...core.arrays import Floats, Ints
+from ...core.compiled import kernel, method
+from ...core.memory import clear, length, scratch, view
+from ...core.options import NonNegative
+from ...core.rows import add_scaled, dot
+from ...estimators.linear import combine, reading_length, unpack
+from ...network.contacts import AGGREGATE, SWAP
+from ..node import Node, update_with
+from .base import GossipOptions, Setting, Wiring
+from .holdings import held, hold_own, send_holdings, unite
+from .neighbours import all_links, metropolis, send_mean
+
+
+class Neighbourhood(NamedTuple):
+    """Memory: whether the update is done, the neighbours' pull on the mean, and the readings held."""
+
+    degrees: Ints
+    diffuses: bool
+    gain: float
+
+    @method
+    def prepare(self, node: Node) -> None:
+        clear(node.memory, 1 + length(node.model.size))
+        hold_own(node, _parts(node)[1])
+
+    @method
+    def speak(self, node: Node, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
+        if purpose == SWAP:
+            _update_once(node)
+        start = cost = 0
+        if purpose == SWAP or not self.diffuses:
+            start, cost = send_mean(node, node.estimate, out)
+        if purpose == SWAP:
+            return start, cost
+        own = view(out, start, 1 + reading_length(node.model))
+        hold_own(node, own)
+        used, more = send_holdings(node, own, own)
+        return start + used, cost + more
+
+    @method
+    def listen(self, node: Node, partner: int, purpose: int, age: int, message: Floats) -> None:
+        (pull, holdings), start = _parts(node), 0
+        if purpose == SWAP or not self.diffuses:
+            weight, start = metropolis(self.degrees, node, partner) if self.diffuses else 1.0, len(pull)
+            add_scaled(pull, message, weight, node.model.size)
+            add_scaled(pull, node.estimate, -weight, node.model.size)
+        if purpose == AGGREGATE:
+            unite(node, holdings, view(message, start, len(message) - start))
+
+    @method
+    def fuse(self, node: Node) -> None:
+        size = node.model.size
+        step = scratch(size)
+        _update_once(node)
+        (mean, P), pull = unpack(node.estimate, size), _parts(node)[0]
+        if self.diffuses:
+            add_scaled(mean, pull, 1.0, size)
+            return
+        squares = 0.0
+        for i in range(length(size)):
+            squares += dot(P[i], P[i], size)
+        if squares > 0.0:
+            combine(step, pull, P, size)
+            add_scaled(mean, step, self.gain / math.sqrt(squares), size)
+
+
+@kernel
+def _parts(node: Node) -> tuple[Floats, Floats]:
+    n = length(node.model.size)
+    return view(node.memory, 1, n), view(node.memory, 1 + n, len(node.memory) - 1 - n)
+
+
+@kernel
+def _update_once(node: Node) -> None:
+    if not node.memory[0]:
+        node.memory[0] = 1
+        update_with(node, node.epoch, node.estimate, held(node, _parts(node)[1]))
+
+
+def _wiring(setting: Setting, name: str, rules: Neighbourhood) -> Wiring:
+    schedule = all_links(setting, name, [AGGREGATE, SWAP] if rules.diffuses else [AGGREGATE], most=1)
+    room = 2 + length(setting.model.size) + (1 + int(rules.degrees.max())) * reading_length(setting.model)
+    return Wiring(rules, schedule, lambda _: room)
+
+
+class DiffusionOptions(GossipOptions):
+    def build(self, setting: Setting) -> Wiring:
+        return _wiring(setting, self.protocol, Neighbourhood(setting.topology.degrees, True, 0.0))
+
+
+class KalmanConsensusOptions(GossipOptions):
+    gain: NonNegative | None = None
+
+    def build(self, setting: Setting) -> Wiring:
+        degrees = setting.topology.degrees
+        gain = 1 / (1 + float(degrees.max())) if self.gain is None else self.gain
+        return _wiring(setting, self.protocol, Neighbourhood(degrees, False, gain))

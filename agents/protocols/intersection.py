@@ -1,0 +1,50 @@
+"""Pairwise covariance intersection: update with your own reading, then fuse estimates on random contacts."""
+
+import math
+from typing import NamedTuple
+
+from ...core.arrays import Floats
+from ...core.compiled import method
+from ...core.errors import CannotRun
+from ...core.memory import view
+from ...estimators.information import intersect
+from ...estimators.linear import copy_estimate, estimate_length, predict
+from ...network.contacts import SWAP, random_contacts
+from ..node import Node, own_update, send_estimate
+from .base import GossipOptions, Setting, Wiring
+from .neighbours import require_invertible
+
+
+class Intersection(NamedTuple):
+    oldest: int  # a late estimate is predicted to the present, if it is no older than this
+
+    @method
+    def prepare(self, node: Node) -> None:
+        own_update(node)
+
+    @method
+    def speak(self, node: Node, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
+        return send_estimate(node, node.estimate, out)
+
+    @method
+    def listen(self, node: Node, partner: int, purpose: int, age: int, message: Floats) -> None:
+        if age <= self.oldest:
+            other = view(node.memory, 0, len(node.estimate))
+            copy_estimate(other, message, node.model.size)
+            for epoch in range(node.epoch - age, node.epoch):
+                predict(node.model, epoch, other)
+            intersect(node.estimate, other, node.model.size)
+
+    @method
+    def fuse(self, node: Node) -> None:
+        pass
+
+
+class IntersectionOptions(GossipOptions):
+    def build(self, setting: Setting) -> Wiring:
+        if math.isinf(setting.rate):
+            raise CannotRun(f"'{self.protocol}' needs a finite gossip.rate.")
+        require_invertible(setting, self.protocol)
+        oldest = math.ceil(20 * setting.radio.latency)
+        schedule = random_contacts(setting.topology, {SWAP: setting.rate}, self.strict)
+        return Wiring(Intersection(oldest), schedule, lambda _: estimate_length(setting.model.size), True, oldest)

@@ -1,0 +1,60 @@
+"""What the protocols that talk on every link have in common."""
+
+import math
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.compiled import kernel
+from ...core.errors import CannotRun
+from ...core.memory import length
+from ...estimators.linear import copy_estimate, estimate_length, unpack
+from ...network.contacts import Schedule, rounds
+from ..node import Node, moments_cost, rounded
+from .base import Setting
+
+
+def all_links(setting: Setting, name: str, purposes: list[int], most: int | None) -> Schedule:
+    """Passes over every link, one for each of `purposes`, at least once and at most `most` times an epoch."""
+    links = setting.topology.links
+    if setting.rate < links * len(purposes):
+        raise CannotRun(
+            f"'{name}' needs {links * len(purposes)} contacts an epoch, {len(purposes)} on every link, so it cannot"
+            " run within this budget."
+        )
+    if math.isinf(setting.rate) and most is None:
+        raise CannotRun(f"'{name}' never finishes averaging, so it needs a finite gossip.rate.")
+    return rounds(np.tile(np.arange(links), len(purposes))[None], np.repeat(purposes, links), setting.rate, most)
+
+
+def require_invertible(setting: Setting, name: str) -> None:
+    model = setting.model
+    predicted = model.transition @ setting.initial_covariance @ model.transition.swapaxes(1, 2) + model.process_noise
+    for matrix in (setting.initial_covariance, *predicted):
+        sd = np.sqrt(np.diag(matrix))
+        if not sd.all() or np.linalg.eigvalsh(matrix / np.outer(sd, sd))[0] < 1e-12:
+            raise CannotRun(f"'{name}' inverts covariances, so it cannot run with this model's singular ones.")
+
+
+@kernel
+def metropolis(degrees: Ints, node: Node, partner: int) -> float:
+    """A link's weight. An agent needs to know its own degree and its neighbours'."""
+    return 1.0 / (1 + max(degrees[node.me], degrees[partner]))
+
+
+@kernel
+def send_mean(node: Node, mean: Floats, out: Floats) -> tuple[int, int]:
+    n = length(node.model.size)
+    for i in range(n):
+        out[i] = rounded(mean[i], node.resolution)
+    return n, n
+
+
+@kernel
+def send_information(node: Node, information: Floats, out: Floats) -> tuple[int, int]:
+    """The vector is rounded to what one step of each state component would change it by."""
+    copy_estimate(out, information, node.model.size)
+    q, J = unpack(out, node.model.size)
+    for i in range(length(node.model.size)):
+        q[i] = rounded(q[i], node.resolution * J[i, i])
+    return estimate_length(node.model.size), moments_cost(node)

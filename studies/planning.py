@@ -1,0 +1,120 @@
+"""`plan`: the least rate at which each protocol comes close to the centralised filter."""
+
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from ..agents.protocols import PROTOCOLS
+from ..core.errors import InputError
+from ..scenarios.checks import Notice, check_network
+from ..scenarios.experiment import lay_out_network
+from ..scenarios.scenario import Changes, Scenario, ScenarioSource, load_scenario
+from .budgets import boundary, probe, rate_range
+from .measuring import Measurement, execution_for
+from .publishing import publish, reserve
+from .results import Result
+from .trials import Execution, Progress
+
+SWAP_SHARES = (0.5, 0.3, 0.2, 0.1, 0.05, 0.7)
+_KEPT = ("contacts_per_epoch", "bytes_per_epoch", "error_ratio", "error_ratio_low", "error_ratio_high", "nees")
+
+
+def plan(
+    scenario: ScenarioSource,
+    within: float,
+    changes: Changes = None,
+    *,
+    protocols: Iterable[str] | None = None,
+    max_rate: float | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """For each protocol, the least rate at which `error_ratio` is at most `within`, or that there is none.
+
+    The result's `plan` table has a row a protocol, and `search` has every rate that was tried.
+    """
+    execution = execution_for("batch", jobs, under_launcher="batch")
+    with execution.team.all_or_none():
+        if not 1 <= within < math.inf:
+            raise InputError(f"within is {within:g}, but must be at least 1: it is a factor of the centralised error.")
+        if max_rate is not None and not max_rate > 0:
+            raise InputError(f"max_rate is {max_rate:g}, but must be above 0.")
+        base = load_scenario(scenario, changes)
+        if base.settings.model is None:
+            raise InputError(f"{base.name}: plan compares estimation errors, so it needs a [model].")
+        bare = base.changed({"detection": None, "gossip.bytes": None})
+        candidates = [bare.changed({"gossip.protocol": name}) for name in protocols or PROTOCOLS]
+        topology = lay_out_network(base)
+        least, guess, most = rate_range(topology)
+        reserve(out, execution.team)
+        searches, rows = [Search(candidate, execution, within) for candidate in candidates], []
+        for search in searches:
+            rows.append(search.best(min(least, max_rate or most), guess, max_rate or most))
+            if progress:
+                progress(1 / len(searches))
+        table = pd.DataFrame(rows).sort_values("contacts_per_epoch", kind="stable", ignore_index=True)
+        tried = pd.DataFrame([row for search in searches for row in search.tried.values()])
+        notices = [
+            *check_network(topology),
+            *(Notice("cannot", f"{r['protocol']}: {r['note']}", False) for r in rows if r["note"]),
+        ]
+        found = Measurement({"within": within}, {"plan": table, "search": tried}, notices)
+        return publish("plan", base, found if execution.team.leads else None, execution, out)
+
+
+class Search:
+    """All rates see the same truth and noise, so the error is a nearly smooth function of the rate."""
+
+    def __init__(self, scenario: Scenario, execution: Execution, within: float) -> None:
+        self.scenario, self.execution, self.within = scenario, execution, within * (1 + 1e-9)
+        self.protocol = scenario.settings.gossip.protocol
+        self.tried: dict[tuple[float, float | None], dict[str, Any]] = {}
+
+    def at(self, rate: float, share: float | None) -> dict[str, Any]:
+        if (rate, share) not in self.tried:
+            summary = probe(self.scenario.changed({"gossip.rate": rate, "gossip.swap_share": share}), self.execution)
+            row = {"protocol": self.protocol, "rate": rate, "swap_share": math.nan if share is None else share}
+            self.tried[rate, share] = (
+                row | {key: summary.get(key, math.nan) for key in _KEPT} | {"note": summary.get("cannot_run", "")}
+            )
+        return self.tried[rate, share]
+
+    def least(self, share: float | None, key: str, least: float, guess: float, most: float) -> float | None:
+        if self.at(0.0, share)[key] <= self.within:
+            return 0.0
+        return boundary(lambda rate: self.at(rate, share)[key] <= self.within, least, guess, most)[1]
+
+    def best(self, least: float, guess: float, most: float) -> dict[str, Any]:
+        shares = SWAP_SHARES if hasattr(self.scenario.settings.gossip, "swap_share") else (None,)
+        rate, share = None, shares[0]
+        for candidate in shares:
+            # Another share is searched only if it does better at the best rate so far.
+            if rate is None or self.at(rate, candidate)["error_ratio"] < self.at(rate, share)["error_ratio"]:
+                found = self.least(candidate, "error_ratio", least, rate or guess, most)
+                if found is not None and (rate is None or found < rate):
+                    rate, share = found, candidate
+        if rate is None:
+            closest = min(
+                (row["error_ratio"] for row in self.tried.values() if row["error_ratio"] >= 0), default=math.inf
+            )
+            note = (
+                self.at(most, share)["note"]
+                or f"Not reached at any rate up to {most:g}; the closest was a factor of {closest:.3g}."
+            )
+            return dict.fromkeys(("protocol", "rate", "rate_low", "rate_high", "swap_share", *_KEPT), math.nan) | {
+                "protocol": self.protocol,
+                "note": note,
+            }
+        low, high = (
+            self.least(share, f"error_ratio_{end}", least, guess if rate == 0 else rate, most)
+            for end in ("low", "high")
+        )
+        bounds = {
+            "rate_low": math.nan if low is None else min(low, rate),
+            "rate_high": math.nan if high is None else max(high, rate),
+        }
+        return {"protocol": self.protocol, "rate": rate} | bounds | self.at(rate, share)
