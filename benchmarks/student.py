@@ -1,0 +1,59 @@
+"""The random-effects estimators: the price of robustness, and growth with the length and the locations."""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from gossipsense.core.arrays import Floats
+from gossipsense.estimators.effects import RandomEffects
+from gossipsense.studies.papers.student import METHODS, SHIFT, example, outliers
+
+from .harness import Row, race
+
+
+def _data(times: int, locations: int) -> tuple[RandomEffects, Floats, Floats]:
+    model, basis = example(locations)
+    marked = outliers("isolated", 15 * locations // 256, 0, (times, locations))
+    return model, model.simulate(times, basis)[1] + SHIFT * marked, basis
+
+
+def _numpy_filter(model: RandomEffects, readings: Floats, S: Floats) -> Floats:
+    """The fixed-rank Gaussian filter in information form: the smooth part's means and variances."""
+    mean, P, H, out = model.initial_mean, model.initial_covariance, model.transition, []
+    identity, variance = np.eye(len(P)), model.noise_variance + model.micro_variance
+    for values in readings:
+        seen = ~np.isnan(values)
+        rows = S[seen]
+        J = cho_solve(cho_factor(P, check_finite=False), identity, check_finite=False) + rows.T @ rows / variance
+        P = cho_solve(cho_factor(J, check_finite=False), identity, check_finite=False)
+        mean = mean + P @ ((values[seen] - rows @ mean) @ rows) / variance
+        out.append((S @ mean, np.einsum("ij,ij->i", S @ P, S)))
+        mean, P = H @ mean, H @ P @ H.T + model.innovation
+    return np.array(out)
+
+
+def _peak(runner: Callable[[], object]) -> int:
+    tracemalloc.start()
+    runner()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def rows() -> Iterator[Row]:
+    model, readings, basis = _data(50, 256)
+    assert np.allclose(_numpy_filter(model, readings, basis)[:, 0], model.filter(readings, basis).smooth_mean)
+    ours = [partial(model.filter, readings, basis, robust=robust) for robust in METHODS.values()]
+    peer, gaussian, student, chain = race(partial(_numpy_filter, model, readings, basis), *ours, rounds=20)
+    yield Row("Gaussian filter on 256 x 50, times the cost of one in NumPy", gaussian / peer)
+    yield Row("Student-t filter, times the cost of the faster Gaussian one", student / min(peer, gaussian), at_most=10)
+    yield Row("Fault-chain filter, times the cost of the faster Gaussian one", chain / min(peer, gaussian), at_most=10)
+    cases = _data(50, 256), _data(500, 256), _data(50, 2560)
+    for name, method in (("filter", RandomEffects.filter), ("smoother", RandomEffects.smooth)):
+        runners = [partial(method, *case, robust=METHODS["Student-t"]) for case in cases]
+        for what, (base, *larger) in (("time", race(*runners)), ("memory", [_peak(runner) for runner in runners])):
+            for grown, cost in zip(("length", "locations"), larger, strict=True):
+                yield Row(f"Student-t {name}: {what} at ten times the {grown}", cost / base, at_most=12)
