@@ -1,0 +1,118 @@
+"""Figures of cleaned series."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from ...core.arrays import Floats
+from ..results import Result
+from .canvas import COLOURS, Plate, colour_bar, legend, panels, plain_text
+
+_MOST_SERIES, _MOST_COLUMNS, _CLOSE_UP = 6, 600, 300
+
+
+def cleaning_plates(result: Result) -> Iterator[Plate]:
+    if "cleaned" not in result:
+        return
+    table, overview = result["cleaned"], result["overview"]
+    count = len(overview)
+    filled = overview[overview["readings"] > 0]
+    chosen = sorted(filled.sort_values("flagged", ascending=False, kind="stable").index[:_MOST_SERIES])
+    series = [table.iloc[i::count] for i in chosen]
+    which = f" These are the {len(chosen)} series with most flags, of {len(filled)}." * (len(chosen) < len(filled))
+    caption = "Readings and estimates. Crosses have a fault probability above 0.5; triangles are off the scale."
+    yield Plate("cleaned", caption + which, _series(series))
+    if len(table) > 4 * _CLOSE_UP * count and overview["flagged"].any():
+        close = [_close_up(one) for one in series if (one["fault_probability"] > 0.5).any()]
+        yield Plate("cleaned-close-up", "The same, around each series' largest flagged error.", _series(close))
+    if count > _MOST_SERIES:
+        yield _map(table, overview)
+
+
+def stacked(count: int) -> tuple[Figure, list[Axes]]:
+    """Axes above one another, with a margin on the right for a legend."""
+    height = 0.6 + 1.75 * count
+    figure = Figure(figsize=(8.6, height))
+    figure.subplots_adjust(left=0.09, right=0.83, bottom=0.5 / height, top=1 - 0.3 / height, hspace=0.48)
+    return figure, list(figure.subplots(count, 1, squeeze=False)[:, 0])
+
+
+def draw_series(axes: Axes, times: np.ndarray, table: pd.DataFrame, sds: int) -> None:
+    """From the columns reading, estimate, sd and fault_probability. Wild readings do not set the scale."""
+    reading, estimate, sd = (table[key].to_numpy(dtype=float) for key in ("reading", "estimate", "sd"))
+    flagged = table["fault_probability"].to_numpy() > 0.5
+    trusted = np.append(reading[~flagged], estimate)
+    low, high = np.nanmin(trusted), np.nanmax(trusted)
+    reach = 8 * (high - low) or np.inf
+    shown = reading.clip(low - reach, high + reach)
+    low, high = min(low, np.nanmin(shown)), max(high, np.nanmax(shown))
+    big: dict[str, Any] = {"rasterized": len(times) > 2000}
+    size = 4 if len(times) < 200 else 2 if len(times) < 10_000 else 0.8
+    axes.plot(times[~flagged], reading[~flagged], ".", color="#777777", markersize=size, label="reading", **big)
+    # A line drawn across a gap would pass for an estimate.
+    steps = np.diff(times).astype(float)
+    gaps = 1 + np.flatnonzero(steps > 10 * np.median(steps)) if len(steps) else np.zeros(0, dtype=int)
+    at, middle, sd = np.insert(times, gaps, times[gaps]), np.insert(estimate, gaps, np.nan), np.insert(sd, gaps, 0.0)
+    axes.plot(at, middle, color=COLOURS[0], linewidth=0.9, label="estimate", **big)
+    axes.fill_between(at, middle - sds * sd, middle + sds * sd, alpha=0.25, linewidth=0, label=f"± {sds} sd", **big)
+    for marker, where, label in (
+        ("x", flagged & (shown == reading), "flagged"),
+        ("^", shown < reading, None),
+        ("v", shown > reading, None),
+    ):
+        axes.plot(
+            times[where], shown[where], marker, color=COLOURS[1], markersize=size + 1, mew=0.6, label=label, **big
+        )
+    if high > low:
+        axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+
+
+def _times(table: pd.DataFrame) -> np.ndarray:
+    """Numbers, or dates by the readings' own clock. A result that was loaded holds dates as text."""
+    times = table["time"]
+    if times.dtype.kind == "O":
+        times = pd.to_datetime(times.astype(str).str.replace(r"[-+]\d\d:\d\d$", "", regex=True), format="ISO8601")
+    return (times.dt.tz_localize(None) if times.dtype.kind == "M" else times).to_numpy()
+
+
+def _series(tables: list[pd.DataFrame]) -> Figure:
+    figure, rows = stacked(len(tables))
+    for axes, table in zip(rows, tables, strict=True):
+        times = _times(table)
+        draw_series(axes, times, table, 2)
+        axes.set_title(plain_text(table["sensor"].iloc[0], 70), loc="left")
+        if times.dtype.kind == "M":
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=axes is rows[-1]))
+    rows[-1].set_xlabel("time")
+    legend(rows[0])
+    return figure
+
+
+def _close_up(table: pd.DataFrame) -> pd.DataFrame:
+    error = np.where(table["fault_probability"] > 0.5, (table["reading"] - table["estimate"]).abs(), 0.0)
+    start = max(int(error.argmax()) - _CLOSE_UP // 2, 0)
+    return table.iloc[start : start + _CLOSE_UP]
+
+
+def _map(table: pd.DataFrame, overview: pd.DataFrame) -> Plate:
+    names = overview["sensor"].to_numpy()
+    probability: Floats = table["fault_probability"].to_numpy().reshape(-1, len(names))
+    rows = len(probability)
+    worst = np.fmax.reduceat(probability, np.arange(0, rows, -(-rows // _MOST_COLUMNS)))
+    figure, (axes,) = panels(height=min(1.6 + 0.1 * len(names), 6.4))
+    axes.set(xlabel="row of the readings", facecolor="#cfd8dc")
+    axes.grid(False)
+    box = (0, rows, len(names) - 0.5, -0.5)
+    colour_bar(
+        axes,
+        axes.imshow(worst.T, "Oranges", aspect="auto", vmin=0, vmax=1, interpolation="none", extent=box),
+        "fault probability",
+    )
+    every = -(-len(names) // 52)
+    axes.set_yticks(range(0, len(names), every), [plain_text(name, 10) for name in names[::every]], fontsize=6.5)
+    return Plate("cleaned-map", "Fault probability by sensor and time. Grey is no reading.", figure)
