@@ -3,6 +3,7 @@
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -54,6 +55,8 @@ def rows() -> Iterator[Row]:
     cases = _data(50, 256), _data(500, 256), _data(50, 2560)
     for name, method in (("filter", RandomEffects.filter), ("smoother", RandomEffects.smooth)):
         runners = [partial(method, *case, robust=METHODS["Student-t"]) for case in cases]
-        for what, (base, *larger) in (("time", race(*runners)), ("memory", [_peak(runner) for runner in runners])):
+        # The small case runs ten times a lap, since the best of short laps escapes more of a machine's hiccups.
+        tenfold, *times = race(partial(timeit, runners[0], number=10), *runners[1:])
+        for what, (base, *larger) in (("time", [tenfold / 10, *times]), ("memory", [_peak(run) for run in runners])):
             for grown, cost in zip(("length", "locations"), larger, strict=True):
                 yield Row(f"Student-t {name}: {what} at ten times the {grown}", cost / base, at_most=12)

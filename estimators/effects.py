@@ -216,22 +216,20 @@ def pose(
 
 
 def _estimate(problem: Problem, track: Track, trend: Floats) -> FieldEstimate:
-    """The paper's second phase: the micro-scale part, and the field's variance with their covariance kept."""
-    rows = np.moveaxis(problem.rows, -1, 0)
-    missing, micro = np.isnan(rows[slot.VALUE]), rows[slot.MICRO]
-    smooth, fine = trend + rows[slot.MEAN], micro * rows[slot.SLOPE]
-    residuals = rows[slot.RESIDUAL] / np.sqrt(rows[slot.SPREAD] + rows[slot.NOISE] + micro)
+    moments = np.empty((8, *trend.shape))
+    slot.summarise(problem.rows, trend, moments)
+    mean, variance, smooth, smooth_variance, micro, micro_variance, residuals, faults = moments
     return FieldEstimate(
-        mean=smooth + fine,
-        variance=rows[slot.FIELD].copy(),
+        mean=mean,
+        variance=variance,
         smooth_mean=smooth,
-        smooth_variance=rows[slot.VARIANCE].copy(),
-        micro_mean=fine,
-        micro_variance=micro * (1 - micro * rows[slot.CURVATURE]),
+        smooth_variance=smooth_variance,
+        micro_mean=micro,
+        micro_variance=micro_variance,
         effects=track.means,
         effects_covariance=track.covariances,
-        residuals=np.where(missing, np.nan, residuals),
-        fault_probability=slot.fault_probability(rows[slot.PRIOR], rows[slot.EVIDENCE]),
+        residuals=residuals,
+        fault_probability=faults,
         jumped=track.jumps.max(axis=1) > 0,
         converged=track.settled,
     )

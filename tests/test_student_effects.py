@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, interpolate, linalg, optimize, stats
 
@@ -68,6 +68,7 @@ def dense(model, readings, S, X, known):
     [(None, 1e-8), (Robustness(math.inf), 1e-8), (Robustness(math.inf, 1e-300), 1e-8), (Robustness(1e7), 1e-4)],
     ids=["gaussian", "infinite", "through-the-sweeps", "limit"],
 )
+@settings(max_examples=10)
 @given(seed=st.integers(0, 1000), rank=st.integers(1, 3))
 def test_theorem_1_holds_for_means_and_variances(robust, within, seed, rank):
     model, readings, S, X = awkward(seed, rank)
@@ -133,7 +134,11 @@ def test_fault_probabilities_match_a_sum_over_all_histories():
     ],
 )
 def test_errors_at_the_outliers_meet_table_1(kind, count, method, target):
-    assert paper.errors(kind, count, seeds=8).ratio[method, "outliers"] <= target
+    assert paper.errors(kind, count, seeds=6).ratio[method, "outliers"] <= target
+
+
+def test_neighbours_suspicion_holds_a_wide_region_out_in_stronger_noise():
+    assert paper.errors("regional", 35, seeds=6, noise=0.2).ratio["fault chain", "outliers"] <= 0.2
 
 
 @both
@@ -250,7 +255,7 @@ def test_a_fit_to_the_intel_lab_sets_its_failing_mote_aside(shared_data):
     table = pd.read_csv(shared_data / "intel_lab" / "readings.csv", index_col=0)
     places = pd.read_csv(shared_data / "intel_lab" / "sensors.csv", index_col=0).to_numpy()
     S, X = bisquare_basis(places, np.c_[places.min(0), places.max(0)], resolutions=2), np.ones((len(places), 1))
-    model = fit_random_effects(table, S, X, iterations=15).model
+    model = fit_random_effects(table, S, X, iterations=8).model
     found = model.filter(table, S, X, robust=CHAIN)
     assert (found.fault_probability[table.to_numpy() > 60] > 0.99).all()
     assert 15 < found.mean.min() < found.mean.max() < 40

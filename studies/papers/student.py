@@ -1,7 +1,7 @@
 """Chen et al., "Student-t based Robust Spatio-Temporal Prediction": Table I and figure 3, on our parameters."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,14 +50,16 @@ def outliers(kind: str, count: int, seed: int, shape: tuple[int, int] = (TIMES, 
     return marked
 
 
-def errors(kind: str, count: int, seeds: int = SEEDS, noise: float = 0.1) -> pd.DataFrame:
+def errors(
+    kind: str, count: int, seeds: int = SEEDS, noise: float = 0.1, methods: Iterable[str] = METHODS
+) -> pd.DataFrame:
     """Each filter's errors against the true field, pooled over seeds."""
     model, basis = example(noise=noise)
     rows = []
     for seed in range(seeds):
         (field, clean), marked = model.simulate(TIMES, basis, seed=seed), outliers(kind, count, seed)
-        for method, robust in METHODS.items():
-            error = model.filter(clean + SHIFT * marked, basis, robust=robust).mean - field
+        for method in methods:
+            error = model.filter(clean + SHIFT * marked, basis, robust=METHODS[method]).mean - field
             for where, chosen in (("outliers", marked), ("elsewhere", ~marked)):
                 rows.append((method, where, np.mean(error[chosen] ** 2), np.mean(np.abs(error / field)[chosen])))
     means = pd.DataFrame(rows, columns=["method", "where", "rmse", "mape"]).groupby(["method", "where"], sort=False)
@@ -119,9 +121,9 @@ def measure(data: Path | None) -> Findings:
             comparisons.append(Comparison(what, ratio["Student-t", where], f"{robust / plain:.2f}"))
         what = f"{name} at them, fault chain / Gaussian"
         comparisons.append(Comparison(what, ratio["fault chain", "outliers"], "not in the paper"))
-    noisier = errors("regional", 35, noise=0.2).ratio["fault chain", "outliers"]
-    what = "35 regional outliers, noise variance doubled: RMSE at them, fault chain / Gaussian"
-    comparisons.append(Comparison(what, noisier, "not in the paper"))
+    noisier = errors("regional", 35, 200, noise=0.2, methods=("Gaussian", "fault chain"))  # its failures are rare
+    what = "35 regional outliers, noise variance doubled, 200 seeds: RMSE at them, fault chain / Gaussian"
+    comparisons.append(Comparison(what, noisier.ratio["fault chain", "outliers"], "not in the paper"))
     for count in (0, 15, 35):
         labels = "RMSE, agents' filter / full filter", "distance between their means, in posterior sds"
         for label, value in zip(labels, agent_gap("isolated", count), strict=True):
