@@ -1,0 +1,92 @@
+"""The l1 problem for outliers o: minimise (y - o)' G (y - o) / 2 + lambda sum_i sqrt(G_ii) |o_i|.
+
+y is all the readings less their prior mean, and G the inverse of their joint covariance. The factors sqrt(G_ii)
+standardise the columns, so lambda counts standard deviations of a reading's gap from what all the others predict.
+"""
+
+import math
+import warnings
+from numbers import Real
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import AssumptionWarning, InputError
+from .kriged_passes import System, backward, curvature, forward, precision_times
+
+_MOST_STEPS = 20_000
+_WILD = 1e8  # a larger score would drown the others in its rounding error
+
+
+def checked_penalty(penalty: float | None, readings: int) -> float:
+    """The default is the universal threshold, which the largest of so many Gaussian scores seldom exceeds."""
+    if penalty is None:
+        return max(3.0, math.sqrt(2 * math.log(max(readings, 1))))
+    if not isinstance(penalty, Real) or not penalty > 0:
+        raise InputError(f"penalty is {penalty!r}, but must be a positive number of standard deviations, or inf.")
+    return float(penalty)
+
+
+class Lasso:
+    """The problem for `values` (epochs, seen). Each solution starts from the one before."""
+
+    def __init__(self, system: System, start: Floats, values: Floats) -> None:
+        self.system, self.start = system, start
+        self._pose(values)
+
+    def _pose(self, values: Floats) -> None:
+        self.values, self.used = values, ~np.isnan(values)
+        self.sweep = forward(self.system, self.start, values, self.used)
+        precision = curvature(self.system, self.sweep)[0]
+        self.sd = np.divide(1.0, np.sqrt(precision), out=np.zeros_like(precision), where=precision > 0)
+        self.scores = backward(self.system, self.sweep, self.sweep.innovations)[0] * self.sweep.weights * self.sd
+        self.largest = float(np.abs(self.scores).max(initial=0.0))
+        self.sizes, self.left = np.zeros_like(self.scores), self.scores  # standardised outliers; the scores of y - o
+
+    def cleaned(self, penalty: float | Floats) -> Floats:
+        """y - o, for one penalty or one for each reading."""
+        if not self.solve(penalty, _MOST_STEPS):
+            warnings.warn(
+                "The search for outliers stopped short of the optimum. Check that noise is not far too small.",
+                AssumptionWarning,
+                stacklevel=2,
+            )
+        return self.values - self.sizes * self.sd
+
+    def solve(self, penalty: float | Floats, steps: int) -> bool:
+        """Whether the optimum was reached."""
+        least = max(float(np.min(penalty, initial=math.inf)), 1.0)
+        if least == math.inf:
+            return True
+        # A large outlier gives its neighbours large scores too. Lowering the penalty in stages keeps them out.
+        level = float(np.abs(self.left).max(initial=0.0))
+        while 30 * least < level < math.inf:
+            level /= 10
+            self._descend(np.maximum(penalty, level), 0.01 * level, steps)
+            if self.largest > max(_WILD * least, 1e3 * level):
+                # The fit does not depend on how far out an outlier lies, so wild ones are drawn in.
+                self._pose(self.values - self.sizes * self.sd)
+        return self._descend(penalty, 1e-8 + 1e-12 * self.largest, steps)
+
+    def _descend(self, penalty: float | Floats, tolerance: float, steps: int) -> bool:
+        """Accelerated proximal gradient, with backtracking and restarts, until the optimality conditions hold."""
+        sizes, left = ahead, left_ahead = self.sizes, self.left
+        steepness, run = 1.0, 0
+        for _ in range(steps):
+            excess = np.where(sizes == 0, np.abs(left) - penalty, np.abs(left - penalty * np.sign(sizes)))
+            if not excess.max(initial=0.0) > tolerance:
+                break
+            moved = ahead + left_ahead / steepness
+            new = moved - np.clip(moved, -penalty / steepness, penalty / steepness)
+            step = new - ahead
+            change = self.sd * precision_times(self.system, self.sweep, self.sd * step)
+            if np.vdot(step, change) > 1.001 * steepness * np.vdot(step, step):
+                steepness *= 1.5
+                continue
+            new_left, progress = left_ahead - change, new - sizes
+            run = 0 if np.vdot(step, progress) < 0 else run + 1
+            momentum = max(run - 1, 0) / (run + 2)
+            ahead, left_ahead = new + momentum * progress, new_left + momentum * (new_left - left)
+            sizes, left = new, new_left
+        self.sizes, self.left = sizes, left
+        return not excess.max(initial=0.0) > tolerance
