@@ -1,0 +1,212 @@
+"""Learning a field from dirty readings, and predicting it.
+
+Fitting and judging alternate. Each reading is checked twice: against all others in space and time, which shows
+spikes, and against the other sensors alone, which shows a drift that its own past would vouch for.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from .field_likelihood import Sample, fit_terms, summarise
+from .field_model import COMMON, LOCAL, Term, Terms, Tile, draw, tiles
+from .field_noise import NoiseModel, gaussian
+from .field_screening import first_fill, suspects, typical_square
+from .field_smoother import Answer, Query, from_neighbours, smooth
+from .spatial import spread_out
+
+# Where the search starts, for readings and distances that are scaled to about 1.
+FAMILY: Terms = (
+    Term("mean", 0.3, 1.0, COMMON),
+    Term("lasting pattern", 0.2, 1.0, 1.0),
+    Term("sensor offset", 0.02, 1.0, LOCAL),
+    Term("common level", 0.3, 0.95, COMMON),
+    Term("smooth anomaly", 0.2, 0.8, 1.0, 2.5),
+    Term("rough anomaly", 0.03, 0.8, 0.5, 0.5),
+    Term("sensor anomaly", 0.005, 0.8, LOCAL),
+    Term("passing anomaly", 0.02, 0.0, 0.5),
+    Term("noise", 0.01, 0.0, LOCAL),
+)
+_ROUNDS = 3
+_LEAST_WEIGHT, _WILDEST = 1e-6, 1e9
+_PRIOR_SENSORS = 10  # the weight of the model's own variance, against an epoch's misses
+_LONGEST_FILLED, _SAMPLED_TILES, _SAMPLED_SENSORS = 3, 4, 72
+
+
+class Scale(NamedTuple):
+    centre: Floats
+    unit: float
+
+    def exact(self, values: Floats) -> Floats:
+        return (values - self.centre) / self.unit
+
+    def rounded(self, values: Floats) -> Floats:
+        """Without the last digits, which differ between units and would steer a search differently."""
+        return np.round(self.exact(values) * 2**22) / 2**22
+
+
+@dataclass(frozen=True)
+class Field:
+    """A fitted field. `terms` and `points` are in the scaled units of `reading` and `place`."""
+
+    terms: Terms
+    reading: Scale
+    place: Scale
+    points: Floats  # (sensors, d)
+    completed: Floats  # (epochs, sensors), scaled; gaps and flagged readings are filled in
+    values: Floats  # (epochs, sensors), scaled; 0 in place of a rejected reading
+    extra: Floats  # (epochs, sensors), the variance that doubt adds
+    fault_probability: Floats  # (epochs, sensors); NaN where there is no reading
+    expected: Floats  # (epochs, sensors): each reading as predicted without it, in the readings' units
+    kriged: Floats  # the same from the other sensors alone
+    unrest: Floats  # (epochs,): how far the variance of each epoch's misses is above the model's
+
+    def in_units(self, terms: Terms) -> Terms:
+        unit, length = self.reading.unit, self.place.unit
+        return tuple(term._replace(variance=term.variance * unit**2, range=term.range * length) for term in terms)
+
+    def simplified(self, families: Sequence[Terms], sensors: Bools) -> tuple[float, Terms]:
+        """The mean, and the terms of the family that fits these sensors' cleaned readings best, in their units."""
+        table, trusted = self.completed[:, sensors], self.fault_probability[:, sensors] <= 0.5
+        mean = table[trusted].mean()
+        samples = _samples(self.points[sensors], table - mean, trusted)
+        terms, _ = min((fit_terms(family, samples) for family in families), key=lambda found: found[1])
+        return float(self.reading.centre + self.reading.unit * mean), self.in_units(terms)
+
+    def predict(self, queries: Sequence[Query], progress: Callable[[float], None] = lambda _: None) -> list[Answer]:
+        """The mean and variance of a new clean reading. Epochs beyond the readings' are forecasts."""
+        from scipy.spatial import KDTree
+
+        ahead = max(0, *(query.epochs[-1] + 1 - len(self.values) for query in queries))
+        values = np.pad(self.values, ((0, ahead), (0, 0)), constant_values=np.nan)
+        extra, unrest = np.pad(self.extra, ((0, ahead), (0, 0))), np.pad(self.unrest, (0, ahead), constant_values=1)
+        queries = [query._replace(points=self.place.rounded(query.points)) for query in queries]
+        homes = [np.where(q.sensors < 0, KDTree(self.points).query(q.points)[1], q.sensors) for q in queries]
+        answers = [Answer(*np.empty((2, len(query.epochs), len(query.points)))) for query in queries]
+        noise = sum(term.variance for term in self.terms if term.is_noise)
+        for members, core in (parts := tiles(self.points)):
+            number = np.full(len(self.points) + 1, -1)  # the last entry answers for "no sensor"
+            number[members] = np.arange(len(members))
+            inside = [np.isin(home, members[:core]) for home in homes]
+            local = [Query(q.points[i], number[q.sensors[i]], q.epochs) for q, i in zip(queries, inside, strict=True)]
+            if any(map(np.any, inside)):
+                found = smooth(self.terms, self.points[members], values[:, members, None], extra[:, members], local)
+                for query, places, whole, part in zip(queries, inside, answers, found.answers, strict=True):
+                    whole.mean[:, places] = self.reading.centre + self.reading.unit * part.mean
+                    scale = self.reading.unit**2 * unrest[query.epochs, None]
+                    whole.variance[:, places] = scale * np.maximum(part.variance, noise)
+            progress(1 / len(parts))
+        return answers
+
+
+def learn_field(
+    points: Floats, readings: Floats, noise: NoiseModel, progress: Callable[[float], None] = lambda _: None
+) -> Field:
+    """Fit a field to `readings` (epochs, sensors), NaN where missing, taken at `points` (sensors, d).
+
+    Every sensor needs a reading, and neither the readings nor the points may all be equal.
+    """
+    place, reading = _place_scale(points), _reading_scale(readings, robust=noise is not gaussian)
+    points, y = place.rounded(points), reading.rounded(readings).clip(-_WILDEST, _WILDEST)
+    present, parts = ~np.isnan(y), tiles(points)
+    flagged = np.zeros_like(present) if noise is gaussian else suspects(points, y)
+    completed, terms = first_fill(np.where(flagged, np.nan, y)), FAMILY
+    doubt = _Doubt(flagged.astype(float), np.where(flagged, 1 / _LEAST_WEIGHT, 0.0), flagged)
+    for _ in range(_ROUNDS):
+        terms, _ = fit_terms(FAMILY, _samples(points, completed, present & ~flagged), terms)
+        seen = _inspect(terms, points, parts, doubt.believed(y), doubt.extra, progress)
+        completed = np.where(present & ~flagged, y, seen.drawn)
+        doubt = _judge(noise, y, seen)
+        flagged = present & (doubt.probability > 0.5)
+        completed = np.where(flagged & (completed == y), seen.in_time.mean, completed)
+    trusted = present & ~flagged
+    squares = np.where(trusted, (y - seen.in_space.mean) ** 2 / seen.in_space.variance, 0.0)
+    return Field(
+        terms,
+        reading,
+        place,
+        points,
+        completed,
+        values=doubt.believed(reading.exact(readings)),
+        extra=doubt.extra,
+        fault_probability=np.where(present, doubt.probability, np.nan),
+        expected=reading.centre + reading.unit * seen.in_time.mean,
+        kriged=reading.centre + reading.unit * seen.in_space.mean,
+        unrest=(squares.sum(axis=1) + _PRIOR_SENSORS) / (trusted.sum(axis=1) + _PRIOR_SENSORS),
+    )
+
+
+def _place_scale(points: Floats) -> Scale:
+    centre = points.mean(axis=0)
+    return Scale(centre, float(np.sqrt(((points - centre) ** 2).sum(axis=1).mean())))
+
+
+def _reading_scale(readings: Floats, robust: bool) -> Scale:
+    values = readings[~np.isnan(readings)]
+    centre = np.median(values)
+    away = np.abs(values - centre)
+    return Scale(centre, float(1.5 * np.median(away[away > 0]) if robust else values.std()))
+
+
+class _Inspection(NamedTuple):
+    in_time: Answer
+    in_space: Answer
+    drawn: Floats  # clean readings drawn from the posterior; unlike its mean, they do not smooth the next fit
+
+
+class _Doubt(NamedTuple):
+    probability: Floats
+    extra: Floats
+    rejected: Bools
+
+    def believed(self, y: Floats) -> Floats:
+        """A rejected reading keeps its place, so that it is checked again, but not its value."""
+        return np.where(self.rejected, 0.0, y)
+
+
+def _inspect(
+    terms: Terms, points: Floats, parts: list[Tile], y: Floats, extra: Floats, progress: Callable[[float], None]
+) -> _Inspection:
+    found, random = np.empty((5, *y.shape)), np.random.default_rng(0)
+    for members, core in parts:
+        here, mine, more = points[members], y[:, members], extra[:, members]
+        prior = draw(terms, here, len(y), random)
+        smoothed = smooth(terms, here, np.stack([mine, mine - prior], axis=-1), more)
+        results = [*smoothed.left_out, *from_neighbours(terms, here, mine, more), prior + smoothed.fitted[..., 1]]
+        found[..., members[:core]] = np.array(results)[..., :core]
+        progress(1 / (_ROUNDS * len(parts)))
+    return _Inspection(Answer(*found[:2]), Answer(*found[2:4]), found[4])
+
+
+def _judge(noise: NoiseModel, y: Floats, seen: _Inspection) -> _Doubt:
+    """The harsher of the two checks decides."""
+    probability, extra, rejected = np.zeros_like(y), np.zeros_like(y), np.zeros(y.shape, dtype=bool)
+    for check in () if noise is gaussian else (seen.in_time, seen.in_space):
+        miss = y - check.mean
+        # When most sensors miss at once, the field is restless, and they are not faulty.
+        variance = check.variance * typical_square(miss**2 / check.variance, axis=1).clip(1)
+        if check is seen.in_time:  # nor is a sensor that is always noisier than the rest; it just counts for less
+            noisier = typical_square(miss**2 / variance, axis=0).clip(1)
+            variance, extra = variance * noisier, check.variance * (noisier - 1)
+        verdict = noise(miss / np.sqrt(variance))
+        probability = np.fmax(probability, verdict.probability)
+        extra = np.fmax(extra, variance * (1 / verdict.weight.clip(_LEAST_WEIGHT) - 1))
+        rejected |= verdict.weight <= _LEAST_WEIGHT
+    return _Doubt(probability, extra, rejected & ~np.isnan(y))
+
+
+def _samples(points: Floats, completed: Floats, trusted: Bools) -> list[Sample]:
+    """The well-observed part of the table: all of a small network, or some tiles and a sparse net of a large one."""
+    counts, parts = trusted.sum(axis=0), tiles(points)
+    good = np.flatnonzero(counts >= np.median(counts) / 2)
+    groups: list[Ints] = [good]
+    if len(parts) > 1:
+        groups = [np.intersect1d(part.sensors, good) for part in parts[:: -(-len(parts) // _SAMPLED_TILES)]]
+        groups = [*filter(len, groups), good[spread_out(points[good], _SAMPLED_SENSORS)]]
+    heard = trusted.sum(axis=1)
+    epochs = np.flatnonzero(heard >= np.median(heard[heard > 0]) / 4)
+    runs = np.split(epochs, np.flatnonzero(np.diff(epochs) > _LONGEST_FILLED + 1) + 1)
+    return [summarise(points[group], [completed[run[0] : run[-1] + 1, group] for run in runs]) for group in groups]

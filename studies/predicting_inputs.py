@@ -1,0 +1,103 @@
+"""What `predict` and `fit` start from: readings on a regular grid, each column matched to a position."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing, suggestion
+from ..estimators.field import Field, learn_field
+from ..estimators.field_noise import NOISE_MODELS, NoiseModel
+from ..scenarios.checks import Notice
+from ..scenarios.graphs import natural_order
+from ..scenarios.tables import Positions, Readings, TableOptions, read_positions, read_readings
+from ..scenarios.tables.table import Source
+
+DEFAULT_METHOD = "fault-bucket"
+MOST_SENSORS, MOST_READINGS = 10_000, 5_000_000
+_FEWEST_SENSORS, _STUCK_READINGS = 3, 10
+
+
+@dataclass(frozen=True)
+class Deployment:
+    readings: Readings  # as read, on its grid
+    positions: Positions  # all of the sensors file
+    columns: dict[str, str]  # the column of each sensor that has one
+    table: pd.DataFrame  # the readings that are used, under their sensors' names
+    notices: list[Notice]
+
+    @property
+    def points(self) -> Floats:
+        """Euclidean coordinates of the table's sensors."""
+        return self.positions.plane()[pd.Index(self.positions.names).get_indexer(self.table.columns)]
+
+    def learn(self, noise: NoiseModel, progress: Callable[[float], None]) -> Field:
+        return learn_field(self.points, self.table.to_numpy(), noise, progress)
+
+
+def noise_model(method: str) -> NoiseModel:
+    if method not in NOISE_MODELS:
+        raise InputError(f"method is {method!r}, which is not known. {suggestion(str(method), NOISE_MODELS)}")
+    return NOISE_MODELS[method]
+
+
+def read_places(source: Source, options: TableOptions | None) -> Positions:
+    """The options are meant for the readings, so positions get them only if they cannot be read without."""
+    try:
+        return read_positions(source)
+    except InputError as plain:
+        try:
+            return read_positions(source, options)
+        except InputError:
+            raise plain from None
+
+
+def read_deployment(readings: Source, sensors: Source, options: TableOptions | None) -> Deployment:
+    read, positions = read_readings(readings, options).on_grid(), read_places(sensors, options)
+    columns = _matched(list(read.table.columns), positions.names)
+    if not columns:
+        raise InputError(
+            f"{read.source} has the sensors {listing(read.table.columns)}, but positions are given for"
+            f" {listing(positions.names)}. Use the same names in both."
+        )
+    notices = [Notice("data", note, warns=False) for note in (*read.notes, *positions.notes)]
+    if unplaced := list(read.table.columns.difference(list(columns.values()), sort=False)):
+        notices.append(Notice("no-position", f"Sensors without a position were left out: {listing(unplaced)}."))
+    # In one order, whatever the files' is, so that it changes no result.
+    names = sorted(columns, key=natural_order)
+    table = read.table[[columns[name] for name in names]].set_axis(names, axis=1).dropna(axis=1, how="all")
+    stuck = (table.count() >= _STUCK_READINGS) & (table.min() == table.max())
+    if 0 < stuck.sum() < len(stuck) / 2:
+        text = f"Constant sensors were taken as stuck, and left out of the model: {listing(table.columns[stuck])}."
+        table, notices = table.loc[:, ~stuck], [*notices, Notice("stuck", text)]
+    deployment = Deployment(read, positions, columns, table, notices)
+    _check(deployment)
+    return deployment
+
+
+def _matched(columns: list[str], names: list[str]) -> dict[str, str]:
+    """Exact names first; then letter case is passed over, as in a scenario."""
+    exact = set(columns) & set(names)
+    spare = {column.casefold(): column for column in columns if column not in exact}
+    found = {name: name if name in exact else spare.pop(name.casefold(), None) for name in names}
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def _check(deployment: Deployment) -> None:
+    table, source = deployment.table, deployment.readings.source
+    if table.shape[1] < _FEWEST_SENSORS:
+        raise InputError(
+            f"{source}: a field needs at least {_FEWEST_SENSORS} sensors with readings and a position, but there are"
+            f" {table.shape[1]}. For single series, use `clean`."
+        )
+    if table.shape[1] > MOST_SENSORS or table.size > MOST_READINGS:
+        raise InputError(
+            f"{source} has {table.shape[1]:,} sensors and {len(table):,} epochs, but the limits are {MOST_SENSORS:,}"
+            f" sensors and {MOST_READINGS:,} readings. Split it, or set a longer step (--step)."
+        )
+    if not np.ptp(deployment.points, axis=0).any():
+        raise InputError(f"{source}: all its sensors stand at one position, so nothing shows how the field varies.")
+    if table.min().min() == table.max().max():
+        raise InputError(f"{source}: every reading is {table.min().min():g}, so there is no variation to model.")
