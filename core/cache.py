@@ -6,15 +6,17 @@ It is keyed on every source file that a function can reach, is written by one pr
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 
 on_compile: list[Callable[[], None]] = []
@@ -31,7 +33,7 @@ def keep_on_disk(dispatcher: Any) -> Any:
             known = dispatcher.overloads.get(tuple(signature))
             if known:
                 return known.entry_point
-            folder = _folder(Path(dispatcher.py_func.__code__.co_filename))
+            folder = _folder(frozenset([Path(inspect.getfile(dispatcher.py_func)), *_homes(signature)]))
             # Of twenty ranks that need the same code, one compiles it and the others load it.
             with _locked(folder, f"{dispatcher.__name__} {signature}"):
                 _attach(dispatcher, folder)
@@ -39,6 +41,15 @@ def keep_on_disk(dispatcher: Any) -> Any:
 
     dispatcher.compile = compile_or_load
     return dispatcher
+
+
+def _homes(kinds: Iterable[Any]) -> Iterator[Path]:
+    """The files that define the named tuples among some argument types, whose methods get compiled in."""
+    for kind in kinds:
+        if isinstance(kind, numba.types.BaseNamedTuple):
+            yield Path(inspect.getfile(kind.instance_class))
+        if isinstance(kind, numba.types.BaseTuple):
+            yield from _homes(kind.types)
 
 
 class _Forgiving:
@@ -62,8 +73,7 @@ class _Forgiving:
 
 
 def _attach(dispatcher: Any, folder: Path | None) -> None:
-    if isinstance(dispatcher._cache, _Forgiving):
-        return
+    dispatcher._cache = NullCache()
     if folder:
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -75,7 +85,7 @@ def _attach(dispatcher: Any, folder: Path | None) -> None:
 
 
 @functools.cache
-def _folder(source: Path) -> Path | None:
+def _folder(sources: frozenset[Path]) -> Path | None:
     user = os.getuid() if hasattr(os, "getuid") else 0
     chosen = os.environ.get("GOSSIPSENSE_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
     usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gossipsense")
@@ -85,15 +95,15 @@ def _folder(source: Path) -> Path | None:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             if root == spare and root.stat().st_uid != user:
                 continue  # the cache holds code, so another user's folder is not to be trusted
-            folder = root / _digest(source)
+            folder = root / _digest(sources)
             folder.mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder
     return None
 
 
-def _digest(source: Path) -> str:
-    reached, waiting = set(), [source]
+def _digest(sources: frozenset[Path]) -> str:
+    reached, waiting = set(), list(sources)
     while waiting:
         path = waiting.pop()
         if path not in reached:

@@ -18,7 +18,7 @@ from .publishing import publish, reserve
 from .results import Result
 from .trials import Execution, Progress
 
-SWAP_SHARES = (0.5, 0.3, 0.2, 0.1, 0.05, 0.7)
+SWAP_SHARES = (0.5, 0.3, 0.2, 0.1, 0.05, 0.0, 0.7, 0.9)
 _KEPT = ("contacts_per_epoch", "bytes_per_epoch", "error_ratio", "error_ratio_low", "error_ratio_high", "nees")
 
 

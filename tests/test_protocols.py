@@ -152,7 +152,7 @@ def test_event_triggered_agents_speak_when_their_estimate_has_moved():
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-@pytest.mark.parametrize("rate", [0.7, 4.5, 15])
+@pytest.mark.parametrize("rate", [0.9, 4.5, 15])
 def test_every_protocol_keeps_a_strict_budget_or_says_that_it_cannot(protocol, rate):
     gossip = {"protocol": protocol, "rate": rate, "strict": True, "threshold": 0.0}
     needs = {"diffusion": 2 * LINKS}.get(protocol, LINKS * ("consensus" in protocol or "weighted" in protocol))

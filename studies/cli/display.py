@@ -43,7 +43,9 @@ def show(result: "Result", folder: Path) -> None:
     header, *rows = headline_table(result)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for i, name in enumerate(header):
-        table.add_column(Text(name), justify="right" if i else "left", overflow="fold")
+        table.add_column(
+            Text(name), justify="right" if i and max(len(row[i]) for row in rows) < 30 else "left", overflow="fold"
+        )
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 160).print(table)

@@ -1,4 +1,4 @@
-"""The commands that take a scenario."""
+"""The commands that simulate."""
 
 from pathlib import Path
 from typing import Annotated
@@ -73,6 +73,20 @@ def plan(
         result = studies.plan(
             scenario, within, changed, protocols=protocols, max_rate=max_rate, jobs=jobs, out=folder, progress=progress
         )
+    show(result, folder)
+
+
+def papers(
+    names: Annotated[
+        list[str] | None, typer.Argument(help="gossip, markov, kriged, student or bucket. Default: all.")
+    ] = None,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of public data sets.")] = None,
+    out: Out = None,
+) -> None:
+    """Rerun the papers' experiments, and print our figures beside theirs."""
+    folder = out or Path("results", "papers")
+    with working("Reproducing") as progress:
+        result = studies.reproduce(names, data=data, out=folder, progress=progress)
     show(result, folder)
 
 

@@ -60,10 +60,10 @@ def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
 
 def panels(count: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
     """Axes side by side, with a margin on the right for a legend or a colour bar."""
-    width = 7.0 if count == 1 else 8.6
+    width = 7.2 if count == 1 else 8.9
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(
-        left=0.75 / width, right=1 - 1.75 / width, bottom=0.5 / height, top=1 - 0.28 / height, wspace=0.3
+        left=0.75 / width, right=1 - 2.0 / width, bottom=0.5 / height, top=1 - 0.28 / height, wspace=0.3
     )
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
@@ -104,7 +104,7 @@ class _LogTicks(Locator):
         if decades < 0.8:
             return MaxNLocator(5).tick_values(low, high)
         exponents = np.arange(math.floor(math.log10(low)), min(math.ceil(math.log10(high)) + 1, 308))
-        if decades > 2.6:
+        if decades > (1.7 if high > 2000 else 2.6):  # long labels need more room
             return 10.0 ** exponents[exponents % math.ceil(decades / 7) == 0]
         return np.outer(10.0**exponents, [1, 2, 5]).ravel()
 
