@@ -21,8 +21,8 @@ from .spatial import spread_out
 # Where the search starts, for readings and distances that are scaled to about 1.
 FAMILY: Terms = (
     Term("mean", 0.3, 1.0, COMMON),
-    Term("lasting pattern", 0.2, 1.0, 1.0),
-    Term("sensor offset", 0.02, 1.0, LOCAL),
+    Term("lasting pattern", 0.2, 0.995, 1.0),
+    Term("sensor offset", 0.02, 0.995, LOCAL),
     Term("common level", 0.3, 0.95, COMMON),
     Term("smooth anomaly", 0.2, 0.8, 1.0, 2.5),
     Term("rough anomaly", 0.03, 0.8, 0.5, 0.5),
@@ -30,14 +30,19 @@ FAMILY: Terms = (
     Term("passing anomaly", 0.02, 0.0, 0.5),
     Term("noise", 0.01, 0.0, LOCAL),
 )
-_ROUNDS = 3
-_LEAST_WEIGHT, _WILDEST = 1e-6, 1e9
+_ROUNDS, _MOST_ROUNDS, _SETTLED = 3, 7, 0.003
+_LEAST_WEIGHT, _WILDEST, _WARIEST = 1e-6, 1e9, 0.2
+_ENOUGH = 100  # readings, for their median miss to be trusted over the model
 _PRIOR_SENSORS = 10  # the weight of the model's own variance, against an epoch's misses
 _LONGEST_FILLED, _SAMPLED_TILES, _SAMPLED_SENSORS = 3, 4, 72
 
 
+def _idle(share: float) -> None:
+    """Progress that nobody watches."""
+
+
 class Scale(NamedTuple):
-    centre: Floats
+    centre: Floats | float
     unit: float
 
     def exact(self, values: Floats) -> Floats:
@@ -76,7 +81,7 @@ class Field:
         terms, _ = min((fit_terms(family, samples) for family in families), key=lambda found: found[1])
         return float(self.reading.centre + self.reading.unit * mean), self.in_units(terms)
 
-    def predict(self, queries: Sequence[Query], progress: Callable[[float], None] = lambda _: None) -> list[Answer]:
+    def predict(self, queries: Sequence[Query], progress: Callable[[float], None] = _idle) -> list[Answer]:
         """The mean and variance of a new clean reading. Epochs beyond the readings' are forecasts."""
         from scipy.spatial import KDTree
 
@@ -103,7 +108,7 @@ class Field:
 
 
 def learn_field(
-    points: Floats, readings: Floats, noise: NoiseModel, progress: Callable[[float], None] = lambda _: None
+    points: Floats, readings: Floats, noise: NoiseModel, progress: Callable[[float], None] = _idle
 ) -> Field:
     """Fit a field to `readings` (epochs, sensors), NaN where missing, taken at `points` (sensors, d).
 
@@ -115,14 +120,17 @@ def learn_field(
     flagged = np.zeros_like(present) if noise is gaussian else suspects(points, y)
     completed, terms = first_fill(np.where(flagged, np.nan, y)), FAMILY
     doubt = _Doubt(flagged.astype(float), np.where(flagged, 1 / _LEAST_WEIGHT, 0.0), flagged)
-    for _ in range(_ROUNDS):
+    for done in range(1, _MOST_ROUNDS + 1):
         terms, _ = fit_terms(FAMILY, _samples(points, completed, present & ~flagged), terms)
-        seen = _inspect(terms, points, parts, doubt.believed(y), doubt.extra, progress)
-        completed = np.where(present & ~flagged, y, seen.drawn)
-        doubt = _judge(noise, y, seen)
+        seen = _inspect(terms, points, parts, doubt.believed(y), doubt.extra, progress if done <= _ROUNDS else _idle)
+        doubt, before = _judge(noise, y, seen, wary=bool(present.sum() >= _ENOUGH)), flagged
         flagged = present & (doubt.probability > 0.5)
-        completed = np.where(flagged & (completed == y), seen.in_time.mean, completed)
-    trusted = present & ~flagged
+        completed = np.where(present & ~flagged, y, np.where(present & ~before, seen.in_time.mean, seen.drawn))
+        if done >= _ROUNDS and flagged.sum() - before.sum() < _SETTLED * present.sum():
+            break
+    doubt = _judge(noise, y, seen, wary=False)
+    trusted = present & (doubt.probability <= 0.5)
+    completed = np.where(trusted, y, completed)
     squares = np.where(trusted, (y - seen.in_space.mean) ** 2 / seen.in_space.variance, 0.0)
     return Field(
         terms,
@@ -146,7 +154,7 @@ def _place_scale(points: Floats) -> Scale:
 
 def _reading_scale(readings: Floats, robust: bool) -> Scale:
     values = readings[~np.isnan(readings)]
-    centre = np.median(values)
+    centre = float(np.median(values))
     away = np.abs(values - centre)
     return Scale(centre, float(1.5 * np.median(away[away > 0]) if robust else values.std()))
 
@@ -181,13 +189,18 @@ def _inspect(
     return _Inspection(Answer(*found[:2]), Answer(*found[2:4]), found[4])
 
 
-def _judge(noise: NoiseModel, y: Floats, seen: _Inspection) -> _Doubt:
-    """The harsher of the two checks decides."""
+def _judge(noise: NoiseModel, y: Floats, seen: _Inspection, wary: bool) -> _Doubt:
+    """The harsher of the two checks decides.
+
+    Faults that a fit took for noise widen its variances and so hide. A `wary` judge goes by the median miss instead.
+    """
     probability, extra, rejected = np.zeros_like(y), np.zeros_like(y), np.zeros(y.shape, dtype=bool)
     for check in () if noise is gaussian else (seen.in_time, seen.in_space):
         miss = y - check.mean
         # When most sensors miss at once, the field is restless, and they are not faulty.
-        variance = check.variance * typical_square(miss**2 / check.variance, axis=1).clip(1)
+        squares = miss**2 / check.variance
+        least = typical_square(squares.ravel(), axis=0).clip(_WARIEST, 1) if wary else 1
+        variance = check.variance * typical_square(squares, axis=1).clip(least)
         if check is seen.in_time:  # nor is a sensor that is always noisier than the rest; it just counts for less
             noisier = typical_square(miss**2 / variance, axis=0).clip(1)
             variance, extra = variance * noisier, check.variance * (noisier - 1)

@@ -18,7 +18,7 @@ from .spatial import distances
 
 _EDGES = np.array([0, 1e-12, *2.0 ** np.arange(-9, -2), 3 / 8, 1 / 2, 3 / 4, 1])  # shares of the highest frequency
 # Bounds and a weak prior on the logarithms, for readings and distances that are scaled to about 1.
-_VARIANCE, _RANGE, _ODDS = (-17.0, 6.0), (-7.0, 3.0), (-4.0, 11.0)
+_VARIANCE, _RANGE, _ODDS = (-20.0, 6.0), (-7.0, 3.0), (-4.0, 11.0)
 _PRIOR_SD = 3.0
 
 
@@ -93,7 +93,7 @@ def fit_terms(family: Terms, samples: Sequence[Sample], start: Terms | None = No
     def cost(scaled: Floats, scale: Floats) -> tuple[float, Floats]:
         away = (scaled / scale - centre) / _PRIOR_SD
         values, slopes = zip(*(_cost(layout, layout.terms(scaled / scale), sample) for sample in samples), strict=True)
-        return sum(values) + away @ away / 2, (sum(slopes) + away / _PRIOR_SD) / scale
+        return float(sum(values) + away @ away / 2), (sum(slopes) + away / _PRIOR_SD) / scale
 
     numbers = layout.numbers(start or family)
     for steps in (15, 25, 150):
@@ -136,7 +136,9 @@ def _factors(layout: _Layout, terms: Terms, sample: Sample) -> _Factors:
     for memory in layout.memories:
         sharing = [k for k, term in enumerate(layout.family) if term.memory == memory]
         now = terms[sharing[0]].memory
-        products.append((sample.window @ (lags * fading[now] * (1 - now)), sum(products[k][1] for k in sharing)))
+        products.append(
+            (sample.window @ (lags * fading[now] * (1 - now)), np.sum([products[k][1] for k in sharing], axis=0))
+        )
     return _Factors(*map(np.array, zip(*products, strict=True)))
 
 

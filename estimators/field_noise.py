@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 
-_FAULTY, _MOST_PERSISTENT, _WIDE = 0.01, 0.8, 20.0
+_FAULTY, _MOST_FAULTY, _MOST_PERSISTENT, _WIDE = 0.01, 0.3, 0.8, 20.0
 _TAIL = 0.02  # of clean readings miss by twice as much: real fields have fronts and gusts
 _FREEDOM, _NOISIER = 4.0, 5.0
 _PENALTY = 4.0
@@ -32,7 +32,11 @@ def gaussian(z: Floats) -> Verdict:
 def fault_bucket(z: Floats) -> Verdict:
     """Each reading is on its own either clean or drawn from a wide Gaussian."""
     ratio = _clean_ratio(z)
-    return _mixed(_FAULTY / (_FAULTY + (1 - _FAULTY) * ratio), z)
+    share = _FAULTY
+    for _ in range(3):  # a few EM steps find the share of faults, where it is above the usual
+        faulty = share / (share + (1 - share) * ratio)
+        share = float(np.clip(faulty[~np.isnan(z)].mean(), _FAULTY, _MOST_FAULTY))
+    return _mixed(faulty, z)
 
 
 def markov(z: Floats) -> Verdict:

@@ -39,6 +39,7 @@ _FAMILIES = [
 # Faults in the field are rare and last. A field's variance grows by itself while its readings are rejected.
 _FILTER = {"kind": "markov", "probability": 0.001, "persistence": 0.5, "recovery": 0.05}
 _ANCHORS, _FEWEST_EPOCHS, _TRIALS = 64, 3, 3
+_QUICK = 5e7  # covariance entries that one trial passes over
 _NORMAL_SQUARE_99 = 6.635
 
 
@@ -80,7 +81,7 @@ def fit(
     tree: dict[str, Any] = {
         "version": FORMAT,
         "title": title,
-        "trials": _TRIALS,
+        "trials": _TRIALS if len(table) * count * min(count, _ANCHORS) ** 2 < _QUICK else 1,
         "warmup": min(epochs // 10, 10),
         "data": _data(deployment, readings, options) | {"held_out": list(table.columns[hidden])},
         "sensors": _sensors(deployment, sensors) | {"noise": noise},
@@ -96,7 +97,12 @@ def fit(
         scenario = load_scenario(out)
 
     shares = flagged_shares(deployment, field)
-    figures = {"sensors": count, "epochs": len(table), "links": network.links, "held_out": int(hidden.sum())}
+    figures: dict[str, float] = {
+        "sensors": count,
+        "epochs": len(table),
+        "links": network.links,
+        "held_out": int(hidden.sum()),
+    }
     figures |= {f"model.{key}": value for key, value in model.items() if key != "kind"}
     figures |= {"sensors.noise": noise, "variance_margin": margin}
     tables = {

@@ -130,7 +130,8 @@ def _unwrapped(positions: Positions, like: Positions) -> Floats:
     coordinates = positions.coordinates.copy()
     if like.geographic:
         middle = np.degrees(np.angle(np.exp(1j * np.radians(like.coordinates[:, 0])).mean()))
-        middle += 360 * np.round((like.coordinates[0, 0] - middle) / 360)
+        if like.coordinates[:, 0].max() > min(middle + 180, 180) or like.coordinates[:, 0].min() < middle - 180:
+            middle %= 360
         coordinates[:, 0] -= 360 * np.round((coordinates[:, 0] - middle) / 360)
     return coordinates
 

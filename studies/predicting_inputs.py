@@ -72,6 +72,12 @@ def read_deployment(readings: Source, sensors: Source, options: TableOptions | N
     if 0 < stuck.sum() < len(stuck) / 2:
         text = f"Constant sensors were taken as stuck, and left out of the model: {listing(table.columns[stuck])}."
         table, notices = table.loc[:, ~stuck], [*notices, Notice("stuck", text)]
+    places = pd.DataFrame(positions.coordinates, index=positions.names).loc[table.columns]
+    shared = places.index[places.duplicated(keep=False)]
+    copies = shared[pd.DataFrame(np.hstack([places.loc[shared], table[shared].T])).duplicated().to_numpy(dtype=bool)]
+    if len(copies):  # they would make the sensors look free of noise
+        text = f"Sensors that repeat another's position and readings were left out of the model: {listing(copies)}."
+        table, notices = table.drop(columns=copies), [*notices, Notice("copies", text, warns=False)]
     deployment = Deployment(read, positions, columns, table, notices)
     _check(deployment)
     return deployment

@@ -59,5 +59,5 @@ def fit(
         print(f"Note: {note}")
     for warning in result.summary["warnings"]:
         print(f"Warning, {warning}", file=sys.stderr)
-    rates = ",".join(str(max(result.summary["sensors"] * 2**power // 4, 1)) for power in range(0, 9, 2))
+    rates = ",".join(str(max(result.summary["sensors"] * 2**power // 4, 1)) for power in (0, 2, 4, 6))
     print(f"Scenario: {out}\nNext: gossipsense sweep {shlex.quote(str(out))} --vary gossip.rate={rates}")
