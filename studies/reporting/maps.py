@@ -42,7 +42,7 @@ def _map(result: Result, column: str, colours: str, what: str) -> Plate:
     axes.scatter(sensors[x], sensors[y], size, "white", edgecolors="black", linewidths=size / 30)
     axes.scatter(doubted[x], doubted[y], 2 * size, "red", edgecolors="black", linewidths=size / 30)
     caption += " Dots are sensors" + "; red ones had over a fifth of their readings flagged" * bool(len(doubted)) + "."
-    places = places[~places["sensor"].isin(sensors["sensor"])]
+    places = places[~sites.duplicated(["sensor", x, y])[places.index]]
     if 0 < len(places) <= _MOST_MARKED:
         axes.scatter(places[x], places[y], 36, "black", marker="X", edgecolors="white", linewidths=0.6)
         caption += " Crosses are the predicted places."
@@ -60,16 +60,17 @@ def _series(result: Result) -> Plate:
     figure, (axes,) = panels()
     for place, colour in zip(np.unique(np.linspace(0, count - 1, _MOST_SERIES).astype(int)), COLOURS, strict=False):
         rows = table.iloc[place::count].tail(_MOST_EPOCHS + ahead)
-        times, estimate, margin = _times(axes, rows["time"]), rows["estimate"], 1.96 * rows["sd"]
+        estimate, margin = rows["estimate"], 1.96 * rows["sd"]
         label = " " + plain_text(rows["sensor"].iloc[0])  # a leading underscore would hide it
         if len(rows) == 1:
-            axes.errorbar(times, estimate, margin, fmt="o", color=colour, capsize=4, label=label)
+            axes.errorbar([label], estimate, margin, fmt="o", color=colour, capsize=4, label=label)
         else:
+            times = _times(axes, rows["time"])
             axes.plot(times, estimate, color=colour, linewidth=1, label=label)
             axes.fill_between(times, estimate - margin, estimate + margin, color=colour, alpha=0.2, linewidth=0)
     if ahead:
         axes.axvline(times[-ahead - 1], color="black", linestyle=":", label="last reading")
-    axes.set(xlabel="time", ylabel="estimate")
+    axes.set(xlabel="time" if len(rows) > 1 else "place", ylabel="estimate")
     legend(axes)
     part = f" The last {len(rows)} epochs are shown." * (len(rows) * count < len(table))
     return Plate("field-series", f"Some of the places, with 95% intervals for a new clean reading.{part}", figure)
