@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.compiled import loop, specialised
+from ..core.compiled import loop, plain, specialised
 from .tasks import Job, Task
 
 
@@ -91,7 +91,7 @@ def live(duties: Sequence[Duty], epochs: range, post: Post) -> Generator[Any, Le
 
 
 class Steps(NamedTuple):
-    """A task's four steps, as functions that Python can call cheaply."""
+    """A task's steps, as functions that Python can call cheaply."""
 
     begin: Callable[..., None]
     compose: Callable[..., tuple[int, int]]
@@ -100,9 +100,9 @@ class Steps(NamedTuple):
 
     @classmethod
     def of(cls, job: Job) -> "Steps":
-        task, kind, row = job.task, type(job.task), np.empty(0)
+        task, row = job.task, np.empty(0)
         if not job.compiles:
-            return cls(kind.begin, kind.compose, kind.absorb, kind.conclude)
+            return cls(plain(_begin), plain(_compose), plain(_absorb), plain(_conclude))
         return cls(
             specialised(_begin, task, row, 0, 0, row, row),
             specialised(_compose, task, row, 0, 0, 0, 0, row),
@@ -133,3 +133,4 @@ def _absorb(
 @loop
 def _conclude(task: Task, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
     task.conclude(memory, me, epoch, given, record)
+    task.carry(memory, epoch)

@@ -163,6 +163,7 @@ class _FunctionFilter:
     function: Callable[..., tuple[Any, ...]]
     settings: dict[str, Any]
     chain: FaultChain = FaultChain(0.0, 0.0, 1.0)
+    judges: bool = True
 
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats) -> None:
         for row in readings:

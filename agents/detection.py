@@ -30,7 +30,7 @@ class Detection(NamedTuple):
 
     @method
     def begin(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
-        memory[PULL] = memory[PULL + 1] = memory[HEARD] = 0.0
+        pass
 
     @method
     def compose(self, memory: Floats, me: int, epoch: int, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
@@ -57,6 +57,10 @@ class Detection(NamedTuple):
                 record[h] = memory[PEAK + h] = max(memory[PEAK + h], memory[VALUE + h])
             else:
                 record[h] = memory[VALUE + h] = mixed_step(value, pull, given[h], gains[0], gains[1])
+
+    @method
+    def carry(self, memory: Floats, epoch: int) -> None:
+        memory[PULL] = memory[PULL + 1] = memory[HEARD] = 0.0
 
 
 def detection_job(task: Detection, schedule: Schedule) -> Job:

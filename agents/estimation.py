@@ -48,7 +48,10 @@ class Estimation(NamedTuple):
         self.rules.fuse(node)
         note_update(record, node.estimate, node.reading[FAULT], self.model.size)
         node.reading[PRIOR] = next_prior(self.filter.chain, node.reading[FAULT])
-        predict(self.model, epoch, node.estimate)
+
+    @method
+    def carry(self, memory: Floats, epoch: int) -> None:
+        predict(self.model, epoch, memory)
 
 
 @kernel

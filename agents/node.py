@@ -44,8 +44,8 @@ def own_update(node: Node) -> None:
 def update_with(node: Node, epoch: int, estimate: Floats, readings: Floats) -> None:
     """Update `estimate` with readings of `epoch`, and keep the verdict on the agent's latest own."""
     node.filter.update(node.model, epoch, estimate, readings)
-    for r in range(len(readings)):
-        if readings[r, SENSOR] == node.me and epoch == node.epoch:
+    for r in range(len(readings) if node.filter.judges and epoch == node.epoch else 0):
+        if readings[r, SENSOR] == node.me:
             node.reading[FAULT] = readings[r, FAULT]
 
 
@@ -76,11 +76,11 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
 
 @kernel
 def send_reading(node: Node, reading: Floats, out: Floats) -> int:
-    """Write a reading into a message. Returns its cost: sensor, values, their covariance and a prior that varies."""
-    copy(out, reading, reading_length(node.model))
+    """Write a reading that has a value into a message. Returns its cost: sensor, values, their covariance and a prior that varies."""
+    copy(out, reading, node.model.reading)
     if node.resolution > 0.0:
         out[ROUNDING] = node.resolution**2 / 12
         for i in range(length(node.model.width)):
             out[VALUES + i] = rounded(out[VALUES + i], node.resolution)
-    k = values_in(node.model, reading)
+    k = 1 if length(node.model.width) == 1 else values_in(node.model, reading)
     return 1 + k + k * (k + 1) // 2 + (node.filter.chain.persistence != node.filter.chain.onset)

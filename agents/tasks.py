@@ -1,4 +1,4 @@
-"""What engines know of an agent's work. A task is four steps on the agent's own memory, which is a flat array."""
+"""What engines know of an agent's work. A task is a few steps on the agent's own memory, which is a flat array."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,6 +28,9 @@ class Task(Protocol):
 
     def conclude(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
         """Finish the epoch, and write its outcome into `record`."""
+
+    def carry(self, memory: Floats, epoch: int) -> None:
+        """Move on to the next epoch. As a step of its own, it lets a processor overlap several agents' work."""
 
 
 @dataclass(frozen=True)

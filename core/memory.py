@@ -38,6 +38,11 @@ def scratch(*shape: Size) -> Floats:
     return np.empty([length(size) for size in shape])
 
 
+def remainder(count: int, period: int) -> int:
+    """`count % period` for numbers from 0 to 2^32, without the tests of sign that Python's rule costs."""
+    return count % period
+
+
 @kernel
 def clear(target: Floats, count: int) -> None:
     for i in range(count):
@@ -49,6 +54,7 @@ def _array_of(*shape: Any) -> Any:
 
 
 type_callable(length)(lambda _: lambda size: types.intp)
+type_callable(remainder)(lambda _: lambda count, period: types.intp)
 type_callable(view)(lambda _: lambda array, offset, a, b=None, c=None: _array_of(a, b, c))
 type_callable(scratch)(lambda _: lambda a, b=None: _array_of(a, b))
 
@@ -74,6 +80,14 @@ def _wrap(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) ->
 @lower_builtin(length, types.Any)
 def _lower_length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _lengths(context, builder, signature.args, values)[0]
+
+
+@lower_builtin(remainder, types.Integer, types.Integer)
+def _lower_remainder(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    narrow = (
+        context.cast(builder, value, kind, types.uint32) for value, kind in zip(values, signature.args, strict=True)
+    )
+    return context.cast(builder, builder.urem(*narrow), types.uint32, types.intp)
 
 
 @lower_builtin(view, types.Array, types.VarArg(types.Any))

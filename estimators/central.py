@@ -49,7 +49,7 @@ def _run(
         local.update(model, first + t, estimate, view(held, 0, count, reading_length(model)))
         note_update(records[t, 0], estimate, np.nan, model.size)
         predict(model, first + t, estimate)
-        for r in range(count):
+        for r in range(count if local.judges else 0):
             faults[t, int(held[r, SENSOR])] = held[r, FAULT]
         for sensor in range(len(priors)):
             priors[sensor] = next_prior(local.chain, faults[t, sensor])

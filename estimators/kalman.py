@@ -5,12 +5,13 @@ from typing import NamedTuple
 from ..core.arrays import Floats
 from ..core.compiled import method
 from ..core.memory import length, scratch
-from .linear import FAULT, LinearModel, condition, decorrelate
+from .linear import LinearModel, condition, decorrelate
 from .local import FaultChain, FilterOptions
 
 
 class Kalman(NamedTuple):
     chain: FaultChain = FaultChain(0.0, 0.0, 0.0)
+    judges: bool = False
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats) -> None:
@@ -18,7 +19,6 @@ class Kalman(NamedTuple):
         for r in range(len(readings)):
             for i in range(decorrelate(model, epoch, readings[r], parts)):
                 condition(estimate, parts[i], parts[i, length(model.size) + 1], model.size)
-            readings[r, FAULT] = 0.0
 
 
 class KalmanOptions(FilterOptions):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.compiled import accessor, kernel, loop
-from ..core.memory import Size, fixed, length, scratch, view
+from ..core.memory import Size, fixed, length, remainder, scratch, view
 from ..core.rows import add_scaled, copy, dot, set_scaled, transpose
 
 SENSOR = 0  # who took it
@@ -22,7 +22,7 @@ ROUNDING = 2  # the variance that quantisation added
 FAULT = 3  # its probability of being faulty, written by the update
 VALUES = 4
 
-_UNROLLED = 12
+_UNROLLED = 8
 _CANCELLING = 1e-4  # below this share of variance left, subtraction would cost too many digits
 
 
@@ -32,6 +32,7 @@ class LinearModel(NamedTuple):
     size: Size  # n
     width: Size  # m, the most values in one reading
     part: Size  # n + 2, see `decorrelate`
+    reading: Size  # VALUES + m
     transition: Floats  # (period, n, n)
     process_noise: Floats  # (period, n, n)
     inputs: Floats  # (period, n)
@@ -44,7 +45,13 @@ def linear_model(
 ) -> LinearModel:
     *_, width, size = observation.shape
     arrays = [np.array(a, dtype=float, order="C") for a in (transition, process_noise, inputs, observation, noise)]
-    return LinearModel(fixed(size, _UNROLLED), fixed(width, 1), fixed(size + 2, _UNROLLED + 2), *arrays)
+    return LinearModel(
+        fixed(size, _UNROLLED),
+        fixed(width, 1),
+        fixed(size + 2, _UNROLLED + 2),
+        fixed(VALUES + width, VALUES + 1),
+        *arrays,
+    )
 
 
 def pack(mean: Floats, covariance: Floats) -> Floats:
@@ -64,7 +71,7 @@ def estimate_length(size: Size) -> int:
 
 @kernel
 def reading_length(model: LinearModel) -> int:
-    return VALUES + length(model.width)
+    return length(model.reading)
 
 
 @kernel
@@ -77,7 +84,7 @@ def values_in(model: LinearModel, reading: Floats) -> int:
 
 @kernel
 def phase(series: Floats, epoch: int) -> int:
-    return 0 if series.shape[0] == 1 else epoch % series.shape[0]
+    return 0 if series.shape[0] == 1 else remainder(epoch, series.shape[0])
 
 
 @accessor
@@ -120,8 +127,8 @@ def predict(model: LinearModel, epoch: int, estimate: Floats) -> None:
     mean, P = unpack(estimate, size)
     F, Q = matrix_at(model.transition, epoch, size), matrix_at(model.process_noise, epoch, size)
     u = view(model.inputs, phase(model.inputs, epoch) * n, size)
-    transpose(turned, F, size)
-    combine(moved, mean, turned, size)
+    for i in range(n):
+        moved[i] = dot(F[i], mean, size)
     add_scaled(moved, u, 1.0, size)
     multiply(product, F, P, size)
     transpose(turned, product, size)

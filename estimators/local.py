@@ -22,6 +22,10 @@ class LocalFilter(Protocol):
     @property
     def chain(self) -> FaultChain: ...
 
+    @property
+    def judges(self) -> bool:
+        """Whether it gives fault probabilities."""
+
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats) -> None:
         """Condition `estimate` on the rows of `readings`, in place, and fill in their FAULT slots."""
 

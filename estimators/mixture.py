@@ -34,6 +34,7 @@ class NoiseMixture(NamedTuple):
     stretch: bool  # widen the last component to reach any reading, so that a wild one has no pull
     spread: bool  # keep the spread of the components' means in the covariance
     recovery: float  # see `loosen`
+    judges: bool = True
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats) -> None:

@@ -25,6 +25,7 @@ class SparseOutliers(NamedTuple):
     refit: bool
     recovery: float
     chain: FaultChain = FaultChain(0.0, 0.0, 0.0)
+    judges: bool = True
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats) -> None:

@@ -1,3 +1,12 @@
 """Topology, who contacts whom and when, the budget, and link faults. Knows no filter."""
 
-__all__: list[str] = []
+from typing import TYPE_CHECKING
+
+from ..core.exports import on_demand
+
+if TYPE_CHECKING:
+    from .routing import Routing, routing_matrix, select_paths
+
+__all__ = ["Routing", "routing_matrix", "select_paths"]
+
+__getattr__ = on_demand(__name__, {"routing": ["Routing", "routing_matrix", "select_paths"]})

@@ -14,13 +14,14 @@ def charge(ledger: Floats, rows: Ints, contacts: Contacts, sent: Ints) -> None:
     A message is paid for whether or not it arrives. A contact in which both ends stay silent is free.
     """
     for epoch in range(len(rows)):
-        for purpose in range(ledger.shape[1]):
-            made = messages = numbers = 0
-            for c in range(contacts.starts[epoch], contacts.starts[epoch + 1]):
-                counts = contacts.purposes[c] == purpose
-                made += counts * (sent[c, 0] + sent[c, 1] > 0)
-                messages += counts * ((sent[c, 0] > 0) + (sent[c, 1] > 0))
-                numbers += counts * (sent[c, 0] + sent[c, 1])
+        c, end = contacts.starts[epoch], contacts.starts[epoch + 1]
+        while c < end:  # contacts of one purpose come together, so they are summed before they are booked
+            purpose, made, messages, numbers = contacts.purposes[c], 0, 0, 0
+            while c < end and contacts.purposes[c] == purpose:
+                made += sent[c, 0] + sent[c, 1] > 0
+                messages += (sent[c, 0] > 0) + (sent[c, 1] > 0)
+                numbers += sent[c, 0] + sent[c, 1]
+                c += 1
             ledger[rows[epoch], purpose, CONTACTS] += made
             ledger[rows[epoch], purpose, MESSAGES] += messages
             ledger[rows[epoch], purpose, NUMBERS] += numbers

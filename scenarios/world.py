@@ -16,7 +16,6 @@ from ..core.rows import dot
 from ..core.streams import Streams
 from ..estimators.assumptions import MARGINAL, growth
 from ..estimators.central import CentralFilter
-from ..estimators.kalman import Kalman
 from ..estimators.linear import LinearModel, matrix_at, pack, phase, sensor_matrix
 from ..network.topology import Topology
 from .faults import FaultOptions, Faults
@@ -49,7 +48,7 @@ class Tracking:
     @property
     def judges_readings(self) -> bool:
         """Whether the filter gives fault probabilities."""
-        return not isinstance(self.task.filter, Kalman)
+        return self.task.filter.judges
 
     @cached_property
     def moves_origin(self) -> bool:

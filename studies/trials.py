@@ -27,7 +27,7 @@ from .scores.base import Ratio, Step, Tally, Timeline
 Progress = Callable[[float], None]
 """Told what further share of the work is done."""
 
-_BLOCKS = 200
+_MOST_BLOCKS = 1000
 _STACK_BYTES = 32 * 2**20  # kernels keep their scratch matrices on the stack
 
 
@@ -56,7 +56,7 @@ class Trials:
         self.shared = self.engine == "mpi"  # every rank takes part in every trial
         sensors, trials = experiment.topology.sensors, experiment.settings.trials
         self.mine = block_of(self.team.rank, self.team.size, sensors) if self.shared else range(sensors)
-        size = math.ceil(trials / _BLOCKS)
+        size = max(math.isqrt(trials) // 4, math.ceil(trials / _MOST_BLOCKS))
         self.blocks = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
         if not self.shared:
             self.blocks = self.blocks[self.team.rank :: self.team.size]

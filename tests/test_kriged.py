@@ -14,8 +14,8 @@ from gossipsense.estimators.kriged import kriged_filter, robust_kriged_filter, r
 from gossipsense.estimators.kriged_fit import fit_kriged
 from gossipsense.estimators.kriged_model import KrigedModel, LowRank
 from gossipsense.estimators.kriged_online import OnlineKriging
+from gossipsense.network.routing import routing_matrix, select_paths
 from gossipsense.studies.papers import kriged as paper
-from gossipsense.studies.papers.routing import routing_matrix, select_paths
 from gossipsense.studies.results import Result
 
 

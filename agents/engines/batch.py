@@ -91,6 +91,8 @@ def _run(task: Task, memories: Floats, ends: Ints, stretch: Stretch, mail: Mail,
                     _post(mail, (epoch + delay, me, sender, purpose, _whole(delay), len(message)), message)
         for me in range(len(memories)):
             task.conclude(memories[me], me, epoch, stretch.given[t, me], outcome.records[t, me])
+        for me in range(len(memories)):
+            task.carry(memories[me], epoch)
 
 
 @kernel

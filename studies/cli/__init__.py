@@ -10,7 +10,7 @@ import typer
 
 from ...core.errors import AssumptionWarning, InputError
 from ...core.launcher import launched_rank
-from . import clean, simulate
+from . import clean, fit, predict, simulate
 
 app = typer.Typer(
     help="Simulate sensor networks that estimate and detect without a fusion centre.",
@@ -19,7 +19,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (simulate.run, simulate.sweep, clean.clean, simulate.plan, simulate.examples):
+for command in (
+    simulate.run,
+    simulate.sweep,
+    clean.clean,
+    predict.predict,
+    fit.fit,
+    simulate.plan,
+    simulate.papers,
+    simulate.examples,
+):
     app.command()(command)
 
 

@@ -33,9 +33,7 @@ def measure(data: Path | None) -> Findings:
         ),
         Comparison("Worst sensor's error after 300 readings", detection.summary["exact_worst_error"], "tends to 0"),
     ]
-    notes = [
-        "The slides on gossip filtering and detection give no model or numbers; the `ring` and `detection` examples stand in."
-    ]
+    notes = ["The slides on gossip filtering and detection give no model or numbers. Two examples stand in."]
     return Findings(comparisons, {"gossip_rates": rates[["rate", "excess"]], "gossip_errors": errors}, notes)
 
 

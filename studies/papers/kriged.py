@@ -15,12 +15,12 @@ from ...estimators.kriged import kriged_filter, robust_kriged_filter
 from ...estimators.kriged_fit import fit_kriged
 from ...estimators.kriged_model import KrigedEstimate, KrigedModel, LowRank
 from ...estimators.kriged_online import OnlineKriging
+from ...network.routing import routing_matrix, select_paths
 from ...scenarios.graph_files import arcs_of_file
 from ...scenarios.tables import read_readings
 from ..reporting.canvas import COLOURS, Plate, legend, panels, plain_text
 from ..results import Result
 from .base import Comparison, Findings
-from .routing import routing_matrix, select_paths
 
 EPOCHS, OUTLIERS, SIZE, SEEDS = 100, 10, 10.0, 40
 TRAINING, WEEK, METERED, SPIKE = 28 * 24, 7 * 24, 5, 3.0

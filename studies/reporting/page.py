@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jinja2
 
+from ..papers import paper_plates
 from ..results import Result
 from .canvas import Plate, save, styled
 from .cleaning import cleaning_plates
@@ -13,6 +14,7 @@ from .detection import detection_plates
 from .faults import fault_plates
 from .film import film_of
 from .headlines import headline_table
+from .maps import map_plates
 from .network import network_plates
 from .plans import plan_plates
 from .tracking import spending_plates, tracking_plates
@@ -21,9 +23,11 @@ from .tracking import spending_plates, tracking_plates
 SECTIONS: tuple[Callable[[Result], Iterator[Plate]], ...] = (
     tracking_plates,
     cleaning_plates,
+    map_plates,
     fault_plates,
     detection_plates,
     plan_plates,
+    paper_plates,
     spending_plates,
     network_plates,
 )

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Floats, Ints, covariance, dimensions, numbers, square_root
-from ...core.errors import InputError
+from ..core.arrays import Floats, Ints, covariance, dimensions, numbers, square_root
+from ..core.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx
