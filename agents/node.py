@@ -76,8 +76,8 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
 
 @kernel
 def send_reading(node: Node, reading: Floats, out: Floats) -> int:
-    """Write a reading that has a value into a message. Returns its cost: sensor, values, their covariance and a prior that varies."""
-    copy(out, reading, node.model.reading)
+    """Write a reading that has a value. Returns its cost: sensor, values, their covariance, and a varying prior."""
+    copy(out, reading, reading_length(node.model))
     if node.resolution > 0.0:
         out[ROUNDING] = node.resolution**2 / 12
         for i in range(length(node.model.width)):

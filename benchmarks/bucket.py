@@ -1,8 +1,7 @@
 """The fault bucket: its growth with the length, and its state-space form beside the dense window."""
 
 import functools
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from gossipsense.estimators.bucket_fitting import fit_bucket
 from gossipsense.estimators.bucket_inference import bucket_filter, bucket_smooth
 from gossipsense.estimators.bucket_model import BucketModel
 
-from .harness import Row, race
+from .harness import Row, peak_bytes, race
 
 MODEL = BucketModel(amplitude=1.0, length_scale=30.0, noise_sd=0.1, fault_sd=3.0)
 
@@ -21,22 +20,14 @@ def series(length: int) -> np.ndarray:
     return np.sin(np.arange(length) / 20) + random.normal(size=length) * np.where(random.random(length) < 0.02, 3, 0.1)
 
 
-def peak(runner: Callable[[], object]) -> int:
-    """Bytes. Compiled code allocates through Python too, so it is counted."""
-    tracemalloc.start()
-    try:
-        runner()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def rows() -> Iterator[Row]:
     for name, infer in (("Online", bucket_filter), ("Retrospective", bucket_smooth)):
         short, long = (functools.partial(infer, series(length), MODEL) for length in (100_000, 1_000_000))
         quick, slow = race(short, long, rounds=3)
         yield Row(f"{name} fault bucket: time at ten times the length", slow / quick, at_most=12)
-        yield Row(f"{name} fault bucket: memory at ten times the length", peak(long) / peak(short), at_most=12)
+        yield Row(
+            f"{name} fault bucket: memory at ten times the length", peak_bytes(long) / peak_bytes(short), at_most=12
+        )
     quick, slow = race(*(functools.partial(fit_bucket, series(length)) for length in (2_000, 20_000)), rounds=2)
     yield Row("Fitting the fault bucket: time at ten times the length", slow / quick, at_most=12)
     # The dense form computes each covariance once, and calls LAPACK directly for one factorisation a reading.

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -34,6 +35,16 @@ def race(*runners: Callable[[], object], rounds: int = 5) -> list[float]:
             if lap:
                 best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def peak_bytes(runner: Callable[[], object]) -> int:
+    """The most that `runner` has allocated at once."""
+    tracemalloc.start()
+    try:
+        runner()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 class Usage(NamedTuple):

@@ -1,7 +1,6 @@
 """How the kriged filters' time and memory grow with the length and the places, for a low-rank small scale."""
 
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,7 @@ from gossipsense.estimators.kriged import kriged_filter, robust_kriged_filter
 from gossipsense.estimators.kriged_model import KrigedModel, LowRank
 from gossipsense.estimators.kriged_online import OnlineKriging
 
-from .harness import Row, race
+from .harness import Row, peak_bytes, race
 
 EPOCHS, PLACES, STATES, RANK = 300, 40, 5, 10
 FILTERS = {
@@ -33,15 +32,6 @@ def problem(epochs: int, places: int, dense: bool = False) -> tuple[np.ndarray, 
     return readings, KrigedModel(
         basis=basis, process_noise=0.01, small_scale=small_scale, noise=0.1, initial_covariance=1
     )
-
-
-def peak_bytes(runner: Callable[[], object]) -> int:
-    """The compiled passes allocate nothing, so tracemalloc sees every array."""
-    tracemalloc.start()
-    runner()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def rows() -> Iterator[Row]:

@@ -48,12 +48,14 @@ def _gossip(world: Ring, rng: np.random.Generator, estimates: list[Any]) -> list
     return [sorted(sensors) for sensors in held]
 
 
-def filterpy_loop(world: Ring, epochs: int) -> float:
+def filterpy_loop(world: Ring, epochs: int, scores: bool = False) -> float:
+    """With `scores`, it also computes what we do: the predicted error, NEES and a centralised filter."""
     from filterpy.kalman import KalmanFilter
 
     rng, (sensors, n) = np.random.default_rng(0), world.C.shape
-    filters = [KalmanFilter(n, 1) for _ in range(sensors)]
-    for kf in filters:
+    filters, central = [KalmanFilter(n, 1) for _ in range(sensors)], KalmanFilter(n, sensors)
+    central.H = world.C
+    for kf in (*filters, central):
         kf.F, kf.Q = world.F, world.Q
     x, traces, errors = rng.standard_normal(n), [], []
     for _ in range(epochs):
@@ -61,10 +63,17 @@ def filterpy_loop(world: Ring, epochs: int) -> float:
         held = _gossip(world, rng, filters)
         for kf, mine in zip(filters, held, strict=True):
             traces.append(kf.P.trace())
-            kf.dim_z = len(mine)
+            kf.dim_z, before = len(mine), kf.x[:, 0]
             kf.update(y[mine, None], R=np.eye(len(mine)), H=world.C[mine])
-            errors.append(((kf.x[:, 0] - x) ** 2).sum())
+            error = kf.x[:, 0] - x
+            errors.append(error @ error)
+            if scores:
+                errors += [((before - x) ** 2).sum(), error @ np.linalg.solve(kf.P, error)]
             kf.predict()
+        if scores:
+            central.update(y[:, None])
+            errors.append(((central.x[:, 0] - x) ** 2).sum())
+            central.predict()
         x = world.F @ x + np.sqrt(0.1) * rng.standard_normal(n)
     return float(np.mean(traces[world.warmup * sensors :]))
 

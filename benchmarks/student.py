@@ -1,7 +1,6 @@
 """The random-effects estimators: the price of robustness, and growth with the length and the locations."""
 
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from timeit import timeit
 
@@ -12,7 +11,7 @@ from gossipsense.core.arrays import Floats
 from gossipsense.estimators.effects import RandomEffects
 from gossipsense.studies.papers.student import METHODS, SHIFT, example, outliers
 
-from .harness import Row, race
+from .harness import Row, peak_bytes, race
 
 
 def _data(times: int, locations: int) -> tuple[RandomEffects, Floats, Floats]:
@@ -36,14 +35,6 @@ def _numpy_filter(model: RandomEffects, readings: Floats, S: Floats) -> Floats:
     return np.array(out)
 
 
-def _peak(runner: Callable[[], object]) -> int:
-    tracemalloc.start()
-    runner()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def rows() -> Iterator[Row]:
     model, readings, basis = _data(50, 256)
     assert np.allclose(_numpy_filter(model, readings, basis)[:, 0], model.filter(readings, basis).smooth_mean)
@@ -57,6 +48,9 @@ def rows() -> Iterator[Row]:
         runners = [partial(method, *case, robust=METHODS["Student-t"]) for case in cases]
         # The small case runs ten times a lap, since the best of short laps escapes more of a machine's hiccups.
         tenfold, *times = race(partial(timeit, runners[0], number=10), *runners[1:])
-        for what, (base, *larger) in (("time", [tenfold / 10, *times]), ("memory", [_peak(run) for run in runners])):
+        for what, (base, *larger) in (
+            ("time", [tenfold / 10, *times]),
+            ("memory", [peak_bytes(run) for run in runners]),
+        ):
             for grown, cost in zip(("length", "locations"), larger, strict=True):
                 yield Row(f"Student-t {name}: {what} at ten times the {grown}", cost / base, at_most=12)

@@ -22,7 +22,7 @@ ROUNDING = 2  # the variance that quantisation added
 FAULT = 3  # its probability of being faulty, written by the update
 VALUES = 4
 
-_UNROLLED = 8
+_UNROLLED = 12
 _CANCELLING = 1e-4  # below this share of variance left, subtraction would cost too many digits
 
 
@@ -32,7 +32,6 @@ class LinearModel(NamedTuple):
     size: Size  # n
     width: Size  # m, the most values in one reading
     part: Size  # n + 2, see `decorrelate`
-    reading: Size  # VALUES + m
     transition: Floats  # (period, n, n)
     process_noise: Floats  # (period, n, n)
     inputs: Floats  # (period, n)
@@ -49,7 +48,6 @@ def linear_model(
         fixed(size, _UNROLLED),
         fixed(width, 1),
         fixed(size + 2, _UNROLLED + 2),
-        fixed(VALUES + width, VALUES + 1),
         *arrays,
     )
 
@@ -71,7 +69,7 @@ def estimate_length(size: Size) -> int:
 
 @kernel
 def reading_length(model: LinearModel) -> int:
-    return length(model.reading)
+    return VALUES + length(model.width)
 
 
 @kernel

@@ -20,7 +20,7 @@ def held(node: Node, holdings: Floats) -> Floats:
 @kernel
 def hold_own(node: Node, holdings: Floats) -> None:
     holdings[0] = values_in(node.model, node.reading) > 0
-    copy(view(holdings, 1, reading_length(node.model)), node.reading, node.model.reading)
+    copy(view(holdings, 1, reading_length(node.model)), node.reading, reading_length(node.model))
 
 
 @kernel
@@ -46,7 +46,7 @@ def unite(node: Node, holdings: Floats, others: Floats) -> None:
     place = len(union) - 1
     while place > i:  # merged from the back, in place
         a, b = mine[i, SENSOR] if i >= 0 else -1.0, theirs[j, SENSOR]
-        copy(union[place], mine[i] if a >= b else theirs[j], node.model.reading)
+        copy(union[place], mine[i] if a >= b else theirs[j], reading_length(node.model))
         place, i, j = place - 1, i - (a >= b), j - (a <= b)
 
 

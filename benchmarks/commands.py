@@ -1,0 +1,39 @@
+"""Whole commands, report included: start-up, ranks, and growth with sensors, epochs and trials."""
+
+import tempfile
+from collections.abc import Iterator
+
+from .harness import Row, Usage, launch
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        env = {"GOSSIPSENSE_CACHE": f"{folder}/cache"}
+
+        def command(*words: object, ranks: int = 0, **changes: object) -> Usage:
+            sets = [word for key, value in changes.items() for word in ("--set", f"{key.replace('__', '.')}={value}")]
+            launcher = ["mpirun", "-n", ranks] if ranks else []
+            return launch(*launcher, "gossipsense", *words, *sets, "--out", f"{folder}/out", env=env)
+
+        yield Row("`--help`, seconds", launch("gossipsense", "--help").seconds, at_most=1)
+        small = {"epochs": 200, "trials": 2}
+        yield Row("First run, which compiles, seconds", command("run", "ring", **small).seconds, at_most=60)
+        yield Row("Small warm run, seconds", min(command("run", "ring", **small).seconds for _ in range(2)), at_most=3)
+        command("run", "ring", ranks=2, **small)
+        yield Row("That run on 20 ranks and two cores, seconds", command("run", "ring", ranks=20, **small).seconds)
+        grid = {"epochs": 200, "trials": 1, "warmup": 50, "network__generator": "torus"}
+        sizes = [command("run", "ring", sensors__count=n, gossip__rate=n, **grid) for n in (1000, 1000, 10_000)]
+        yield Row("10,000 sensors for 200 epochs, seconds", sizes[2].seconds)
+        yield Row("10,000 sensors, MiB", sizes[2].mebibytes, at_most=1024)
+        yield Row("10,000 sensors, times the time of 1,000", sizes[2].seconds / sizes[1].seconds, at_most=12)
+        base = command("run", "ring", epochs=2000, trials=100).mebibytes
+        yield Row(
+            "Ten times the epochs, times the memory", command("run", "ring", epochs=20_000, trials=100).mebibytes / base
+        )
+        yield Row(
+            "Ten times the trials, times the memory", command("run", "ring", epochs=2000, trials=1000).mebibytes / base
+        )
+        one, two = (
+            command("sweep", "ring", "--vary", "gossip.rate=8,16", ranks=n, trials=6000).seconds for n in (1, 2)
+        )
+        yield Row("A sweep of 12,000 trials on two ranks, times one rank", one / two, at_least=1.7)
