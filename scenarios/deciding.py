@@ -13,12 +13,15 @@ from ..core.compiled import loop
 from ..core.errors import CannotRun, InputError
 from ..core.streams import Streams
 from ..estimators.consensus import Gains, cusum_step
-from ..estimators.hypotheses import Hypotheses
+from ..estimators.hypotheses import Gaussian, Hypotheses
 from ..network.contacts import DETECT, random_contacts, rounds
+from ..network.radio import RadioOptions
 from ..network.topology import Topology
 from .detection_options import DetectionOptions
 from .faults import FaultOptions, Faults
 from .schema import Settings
+
+EVIDENCE, LINK_NOISES = "evidence", "link noise"  # the names of random streams
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,11 @@ class Deciding:
 
     def world(self, streams: Streams) -> "Evidence":
         return Evidence(self, streams)
+
+    def is_gaussian(self, radio: RadioOptions) -> bool:
+        """Whether the decision variables follow a fixed linear recursion of Gaussian readings."""
+        linear = self.all_links and not (self.task.cusum or self.options.clip or self.faults or radio.resolution)
+        return linear and radio.perfect and isinstance(self.hypotheses, Gaussian) and self.hypotheses.shift_only
 
 
 def deciding(settings: Settings, options: DetectionOptions, topology: Topology, budget: float, epochs: int) -> Deciding:
@@ -88,7 +96,7 @@ class Evidence:
     def __init__(self, plan: Deciding, streams: Streams) -> None:
         self.plan, self.task = plan, plan.task._replace(gains=np.empty((GAINS_KEPT, 2)))
         self.job = replace(plan.job, task=self.task)
-        self.random, self.for_links = streams.open("evidence"), streams.open("link noise")
+        self.random, self.for_links = streams.open(EVIDENCE), streams.open(LINK_NOISES)
         if plan.faults:
             self.faults, self.for_faults = Faults(plan.faults, plan.topology, streams), streams.open("evidence: faults")
         self.sums = np.zeros((2, plan.topology.sensors + 1, 2))

@@ -20,9 +20,11 @@ from ..agents.tasks import Job, Stretch
 from ..core.streams import Streams
 from ..network.radio import Radio
 from ..scenarios.experiment import Experiment
+from .fused_detection import FusedDetection, fusable
 from .recording import Recording
 from .scores import scorers_for
 from .scores.base import Ratio, Step, Tally, Timeline
+from .scores.decisions import DecisionScores
 
 Progress = Callable[[float], None]
 """Told what further share of the work is done."""
@@ -64,6 +66,10 @@ class Trials:
         threaded = self.engine == "batch" and all(part.job.compiles for part in experiment.parts)
         self.threads = min(execution.jobs, len(self.blocks)) if threaded else 1
         self.stopped = threading.Event()
+        self.fused = None
+        if self.engine == "batch" and experiment.deciding and fusable(experiment):
+            checkpoints = next(scorer.epochs for scorer in self.scorers if isinstance(scorer, DecisionScores))
+            self.fused = FusedDetection(experiment.deciding, self.timeline, checkpoints)
         self.recording = None
         if record and experiment.tracking and (self.shared or self.team.leads):
             self.recording = Recording(experiment.tracking, self.timeline, self.team if self.shared else Team())
@@ -104,6 +110,9 @@ class Trials:
         tally: Tally = {name: np.zeros(shape) for scorer in self.scorers for name, shape in scorer.shapes.items()}
         with np.errstate(over="ignore", invalid="ignore"):  # a filter that diverges is a result, and is reported
             for trial in trials:
+                if self.fused:
+                    self.fused.run(tally, Streams(self.experiment.settings.seed, trial), self._stretches())
+                    continue
                 for job, step in self._steps(trial):
                     for scorer in self.scorers:
                         if job.name in scorer.jobs:
@@ -112,6 +121,16 @@ class Trials:
                         self.recording.add(step)
         return tally
 
+    def _stretches(self) -> Iterator[range]:
+        """A trial's epochs, a stretch at a time, until the run is stopped."""
+        total, stretch = self.experiment.epochs, self.experiment.stretch
+        for first in range(0, total, stretch):
+            if self.stopped.is_set():
+                return
+            epochs = range(first, min(first + stretch, total))
+            yield epochs
+            self.progress(len(epochs) / self.work)
+
     def _steps(self, trial: int) -> Iterator[tuple[Job, Step]]:
         experiment = self.experiment
         streams = Streams(experiment.settings.seed, trial)
@@ -119,23 +138,19 @@ class Trials:
         worlds = [part.world(streams) for part in experiment.parts]
         timetables = [world.job.schedule(streams) for world in worlds]
         network = self._network([world.job for world in worlds])
-        for first in range(0, experiment.epochs, experiment.stretch):
-            if self.stopped.is_set():
-                return
-            epochs = range(first, min(first + experiment.stretch, experiment.epochs))
+        for epochs in self._stretches():
             weather, rows = radio.weather(epochs), self.timeline.rows_of(epochs)
             scenes: list[Any] = [world.advance(epochs, weather.alive) for world in worlds]
             stretches = []
             for world, scene, timetable in zip(worlds, scenes, timetables, strict=True):
                 contacts = timetable(epochs)
                 delays = radio.delays(contacts, weather, world.job.name)
-                stretches.append(Stretch(first, scene.given, weather.alive, contacts, delays))
+                stretches.append(Stretch(epochs.start, scene.given, weather.alive, contacts, delays))
             for world, scene, stretch, outcome in zip(
                 worlds, scenes, stretches, network.advance(stretches), strict=True
             ):
                 reference = world.reference(epochs, scene) if self.team.leads or not self.shared else None
                 yield world.job, Step(epochs, rows, self.mine, scene, stretch, outcome, reference)
-            self.progress(len(epochs) / self.work)
 
     def _network(self, jobs: list[Job]) -> Network:
         topology = self.experiment.topology

@@ -226,3 +226,9 @@ def test_a_sweep_shows_more_talk_and_quieter_links_reaching_the_target_sooner(tm
     times = table["epochs_to_target"].to_numpy().reshape(2, 2)
     assert (times[1] < times[0]).all() and (times[:, 0] < times[:, 1]).all()
     assert (tmp_path / "figures/time-to-target.svg").exists()
+
+
+@pytest.mark.parametrize("epochs", [40, 2101])
+def test_the_batch_engines_short_cut_agrees_with_the_agents(epochs):
+    changes = {"epochs": epochs, "trials": 2, "sensors.count": 7, "detection.null_mean": 0.1, "detection.sd": 2.0}
+    assert_same_results(run("detection", changes, engine="simpy"), run("detection", changes))

@@ -98,8 +98,7 @@ class DecisionScores(Scorer):
     def exact(self) -> Floats | None:
         """The exact errors (epochs, sensors, 2), where they exist and are quick to compute."""
         plan, hypotheses, n, epochs = self.plan, self.plan.hypotheses, self.plan.topology.sensors, int(self.epochs[-1])
-        linear = plan.all_links and not (plan.task.cusum or plan.options.clip or plan.faults or self.radio.resolution)
-        if not (isinstance(hypotheses, Gaussian) and hypotheses.shift_only and linear and self.radio.perfect):
+        if not (plan.is_gaussian(self.radio) and isinstance(hypotheses, Gaussian)):
             return None
         if n > _EXACT_SENSORS or epochs > _EXACT_EPOCHS or epochs * n**3 > _EXACT_WORK:
             return None
