@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...core.launcher import launched_rank
+
 if TYPE_CHECKING:
     from ..results import Result
 
@@ -33,6 +35,8 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
 
 
 def show(result: "Result", folder: Path) -> None:
+    if launched_rank():  # only the first rank has the tables
+        return
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -44,7 +48,7 @@ def show(result: "Result", folder: Path) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for i, name in enumerate(header):
         table.add_column(
-            Text(name), justify="right" if i and max(len(row[i]) for row in rows) < 30 else "left", overflow="fold"
+            Text(name), justify="right" if i and all(len(row[i]) < 30 for row in rows) else "left", overflow="fold"
         )
     for row in rows:
         table.add_row(*map(Text, row))
