@@ -32,7 +32,8 @@ def reproduce(
         raise InputError(f"{data} is not a folder.")
     if out is not None:
         check_writable(out)
-    rows, tables, notices = [], {}, []
+    tables: dict[str, pd.DataFrame] = {}
+    rows, notices = [], []
     for name in names:
         findings = paper(name).measure(None if data is None else Path(data))
         rows += [(name, *comparison) for comparison in findings.comparisons]

@@ -1,6 +1,7 @@
 """The figure of a plan."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from ..results import Result
 from .canvas import CENTRAL, COLOURS, MARKERS, Plate, drawable, legend, logarithmic, panels, plain_text, restyled
@@ -17,7 +18,7 @@ def plan_plates(result: Result) -> Iterator[Plate]:
             if rows["swap_share"].notna().any():
                 rows = rows[rows["swap_share"] == (best["swap_share"] if best["swap_share"] >= 0 else 0.5)]
             rows = rows.sort_values("rate")
-            style = {"color": colour, "marker": MARKERS[i % len(MARKERS)]}
+            style: dict[str, Any] = {"color": colour, "marker": MARKERS[i % len(MARKERS)]}
             axes.plot(
                 drawable(rows[f"{cost}_per_epoch"]),
                 drawable(rows["error_ratio"]),

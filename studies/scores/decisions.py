@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -51,7 +52,7 @@ class DecisionScores(Scorer):
     def summary(self, tally: Tally) -> dict[str, float]:
         trials, hypotheses = int(tally["trials"][0]), self.plan.hypotheses
         errors, central = _errors(tally, "alarms"), _errors(tally, "alarms without gossip")[-1, -1]
-        summary: dict[str, float] = {}
+        summary: dict[str, Any] = {}
         for h, name in enumerate(ERRORS):
             counts = {
                 name: errors[-1, :, h].mean(),
@@ -127,7 +128,7 @@ def _errors(tally: Tally, name: str) -> Floats:
 
 
 def _rates(errors: Floats, trials: int, prefix: str = "") -> dict[str, Floats]:
-    columns = {prefix + name: errors[..., h].ravel() / trials for h, name in enumerate(ERRORS)}
+    columns: dict[str, Floats] = {prefix + name: errors[..., h].ravel() / trials for h, name in enumerate(ERRORS)}
     for h, name in enumerate(ERRORS):
         columns |= zip(
             (f"{prefix}{name}_low", f"{prefix}{name}_high"), binomial(errors[..., h].ravel(), trials), strict=True
