@@ -24,6 +24,7 @@ class Letter(NamedTuple):
     content: Floats
 
 
+_new = tuple.__new__  # a third of the cost of calling the class, once for every message
 SILENCE = Letter(0, np.empty(0))
 
 
@@ -60,7 +61,7 @@ class Duty:
             return SILENCE
         out = np.empty(len(self.memory))
         used, cost = self.steps.compose(self.task, self.memory, self.me, epoch, call.partner, call.purpose, out)
-        return Letter(cost, out[:used])
+        return _new(Letter, (cost, out[:used]))
 
     def hear(self, t: int, epoch: int, call: Call, sent: Letter, reply: Letter) -> None:
         if self.me < call.partner:

@@ -1,7 +1,6 @@
 """What engines know of an agent's work. A task is a few steps on the agent's own memory, which is a flat array."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -33,8 +32,7 @@ class Task(Protocol):
         """Move on to the next epoch. As a step of its own, it lets a processor overlap several agents' work."""
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """A task, and what it takes to run it."""
 
     name: str
@@ -80,4 +78,4 @@ class Outcome(NamedTuple):
 
     @classmethod
     def blank(cls, job: Job, stretch: Stretch, agents: int) -> "Outcome":
-        return cls(np.empty((len(stretch.given), agents, job.record_length)), np.zeros_like(stretch.delays))
+        return cls(np.empty((len(stretch.given), agents, job.record_length)), np.zeros(stretch.delays.shape, np.int32))

@@ -1,7 +1,7 @@
 """The detection side of an experiment, and the readings of one trial."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ class Evidence:
 
     def __init__(self, plan: Deciding, streams: Streams) -> None:
         self.plan, self.task = plan, plan.task._replace(gains=np.empty((GAINS_KEPT, 2)))
-        self.job = replace(plan.job, task=self.task)
+        self.job = plan.job._replace(task=self.task)
         self.random, self.for_links = streams.open(EVIDENCE), streams.open(LINK_NOISES)
         if plan.faults:
             self.faults, self.for_faults = Faults(plan.faults, plan.topology, streams), streams.open("evidence: faults")

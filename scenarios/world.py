@@ -1,6 +1,6 @@
 """The world that the agents estimate: a simulated state with noisy readings, or a replay."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -103,7 +103,7 @@ class World:
             self.task = self.task._replace(
                 model=self.task.model._replace(inputs=np.zeros((tracking.horizon, state.size)))
             )
-        self.job = replace(tracking.job, task=self.task)
+        self.job = tracking.job._replace(task=self.task)
         self.central = CentralFilter(self.task.filter, self.task.model, pack(state.mean, state.covariance))
         self.faults = Faults(tracking.faults, tracking.topology, streams)
         self.for_truth, self.for_noise = streams.open("truth"), streams.open("noise")

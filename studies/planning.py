@@ -19,6 +19,7 @@ from .results import Result
 from .trials import Execution, Progress
 
 SWAP_SHARES = (0.5, 0.3, 0.2, 0.1, 0.05, 0.0, 0.7, 0.9)
+_MISSES = 3
 _KEPT = ("contacts_per_epoch", "bytes_per_epoch", "error_ratio", "error_ratio_low", "error_ratio_high", "nees")
 
 
@@ -67,7 +68,7 @@ def plan(
 
 
 class Search:
-    """All rates see the same truth and noise, so the error is a nearly smooth function of the rate."""
+    """All rates see the same truth and noise, so the error falls with the rate but for the luck of the contacts."""
 
     def __init__(self, scenario: Scenario, execution: Execution, within: float) -> None:
         self.scenario, self.execution, self.within = scenario, execution, within * (1 + 1e-9)
@@ -86,7 +87,13 @@ class Search:
     def least(self, share: float | None, key: str, least: float, guess: float, most: float) -> float | None:
         if self.at(0.0, share)[key] <= self.within:
             return 0.0
-        return boundary(lambda rate: self.at(rate, share)[key] <= self.within, least, guess, most)[1]
+        below, rate = boundary(lambda rate: self.at(rate, share)[key] <= self.within, least, guess, most)
+        # Each rate draws its own contacts, so one unlucky rate can stop a bisection early: look a little further down.
+        tried, misses = below, 0
+        while rate and tried and tried > least and misses < _MISSES:
+            tried = float(f"{tried * 0.985:.3g}")
+            rate, misses = (tried, 0) if self.at(tried, share)[key] <= self.within else (rate, misses + 1)
+        return rate
 
     def best(self, least: float, guess: float, most: float) -> dict[str, Any]:
         shares = SWAP_SHARES if hasattr(self.scenario.settings.gossip, "swap_share") else (None,)

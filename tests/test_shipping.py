@@ -36,7 +36,7 @@ def test_the_wheel_holds_every_file_and_runs_with_and_without_mpirun(tmp_path):
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
         wheel.extractall(installed)
     # -S leaves out the editable install's hook, so only the wheel's files can be found.
-    env = {"PYTHONPATH": ":".join([str(installed), *site.getsitepackages()])}
+    env = {"PYTHONPATH": ":".join([str(installed), *site.getsitepackages()]), "MPI4PY_LIBMPI": f"{sys.prefix}/lib"}
     program = (sys.executable, "-S", "-m", "gossipsense.studies.cli")
     for ranks in (None, 2):
         done = command("run", "ring", *sets(SHORT), "--out", "out", program=program, ranks=ranks, cwd=tmp_path, env=env)

@@ -1,6 +1,7 @@
 """The SimPy engine: a process for each sensor, with a mailbox and simulated time, one unit an epoch."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class ProcessNetwork:
         c, end = np.nonzero((ends >= mine.start) & (ends < mine.stop))
         details = (c + self.serial, ends[c, 1 - end], contacts.purposes[c], stretch.delays[c, 1 - end])
         calls: list[list[list[Call]]] = [[[] for _ in stretch.alive] for _ in mine]
-        listed = map(Call._make, zip(*(column.tolist() for column in details), strict=True))
+        listed = map(partial(tuple.__new__, Call), zip(*(column.tolist() for column in details), strict=True))
         for i, t, call in zip((ends[c, end] - mine.start).tolist(), contacts.epochs()[c].tolist(), listed, strict=True):
             calls[i][t].append(call)
         for i, me in enumerate(mine):
