@@ -32,7 +32,8 @@ def rows() -> Iterator[Row]:
     ]
     traces: dict[int, float] = {}
     times = race(*(lambda i=i: traces.update({i: runners[i]()}) for i in range(len(runners))), rounds=2)
-    assert max(traces.values()) < 1.15 * min(traces.values()), f"the runners do different work: {traces}"
+    kalman = [traces[i] for i in range(len(runners) - len(ROBUST))]
+    assert max(kalman) < 1.1 * min(kalman), f"the runners do different work: {kalman}"
     trials = (1, 1, 200, 0.5, 2000, 2000, 20, *[200] * len(ROBUST))
     filterpy, scored, numpy, soup, batch, both, simpy, *robust = (t / n for t, n in zip(times, trials, strict=True))
     yield Row("FilterPy loop, µs an agent-epoch", filterpy / (20 * EPOCHS) * 1e6)
