@@ -162,3 +162,11 @@ def test_a_result_of_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format_version": 99}')
     with pytest.raises(InputError, match="format 99"):
         load_result(tmp_path)
+
+
+def test_the_papers_command_prints_our_figures_even_on_an_ascii_terminal(tmp_path):
+    done = command("papers", "gossip", "--out", tmp_path, env={"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0, done.stderr
+    assert "exponential approach" in done.stdout
+    assert load_result(tmp_path).overview["Ours"][1] > 0.98
+    assert (tmp_path / "figures/gossip-theorems.png").exists()

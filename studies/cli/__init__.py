@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import os
 import sys
 import warnings
@@ -39,6 +40,8 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "true")
     os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may not know every letter of a name
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     warnings.simplefilter("ignore", AssumptionWarning)  # they are printed under the result
     with contextlib.ExitStack() as stack:

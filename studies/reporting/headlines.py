@@ -59,7 +59,7 @@ _SWEEP_COLUMNS = (
     "bytes_per_epoch",
 )
 _PLAN_COLUMNS = ("swap_share", "contacts_per_epoch", "bytes_per_epoch", "error_ratio", "nees")
-_MOST_ROWS = 100
+_MOST_ROWS = 200
 
 
 def number(value: Any) -> str:
@@ -72,7 +72,9 @@ def headline_table(result: Result) -> list[list[str]]:
     """A header, then rows."""
     summary = result.summary
     if "overview" in result:  # a study may bring its own
-        return [list(result["overview"].columns), *_cells(result["overview"].head(_MOST_ROWS))]
+        table = result["overview"]
+        rest = [[f"{len(table) - _MOST_ROWS} more in overview.csv", *[""] * (table.shape[1] - 1)]]
+        return [list(table.columns), *_cells(table.head(_MOST_ROWS)), *(rest if len(table) > _MOST_ROWS else [])]
     if "plan" in result:
         rows = [
             [row["protocol"], number(row["rate"]) if row["rate"] >= 0 else "cannot", _interval(row, "rate")]
