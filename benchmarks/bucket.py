@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gossipsense.estimators.bucket_dense import windowed_bucket_filter
-from gossipsense.estimators.bucket_fitting import fit_bucket
-from gossipsense.estimators.bucket_inference import bucket_filter, bucket_smooth
-from gossipsense.estimators.bucket_model import BucketModel
+from gossipsense.estimators.fault_bucket.dense import windowed_bucket_filter
+from gossipsense.estimators.fault_bucket.fitting import fit_bucket
+from gossipsense.estimators.fault_bucket.inference import bucket_filter, bucket_smooth
+from gossipsense.estimators.fault_bucket.model import BucketModel
 
 from .harness import Row, peak_bytes, race
 

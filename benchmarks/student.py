@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from gossipsense.core.arrays import Floats
-from gossipsense.estimators.effects import RandomEffects
+from gossipsense.estimators.effects.model import RandomEffects
 from gossipsense.studies.papers.student import METHODS, SHIFT, example, outliers
 
 from .harness import Row, peak_bytes, race

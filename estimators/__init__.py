@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING
 from ..core.exports import on_demand
 
 if TYPE_CHECKING:
-    from .bases import bisquare_basis, wavelet_basis
-    from .bucket_baseline import three_sigma_filter
-    from .bucket_dense import windowed_bucket_filter
-    from .bucket_fitting import fit_bucket
-    from .bucket_inference import bucket_filter, bucket_smooth
-    from .bucket_model import BucketEstimate, BucketModel
     from .consensus import exact_detection_errors
-    from .effects import FieldEstimate, RandomEffects, Robustness
-    from .effects_fitting import EffectsFit, fit_random_effects
-    from .kriged import kriged_filter, robust_kriged_filter, robust_kriged_path
-    from .kriged_fit import fit_kriged
-    from .kriged_model import KrigedEstimate, KrigedModel, LowRank
-    from .kriged_online import OnlineKriging
+    from .effects.bases import bisquare_basis, wavelet_basis
+    from .effects.fitting import EffectsFit, fit_random_effects
+    from .effects.model import FieldEstimate, RandomEffects, Robustness
+    from .fault_bucket.baseline import three_sigma_filter
+    from .fault_bucket.dense import windowed_bucket_filter
+    from .fault_bucket.fitting import fit_bucket
+    from .fault_bucket.inference import bucket_filter, bucket_smooth
+    from .fault_bucket.model import BucketEstimate, BucketModel
+    from .kriged.batch import kriged_filter, robust_kriged_filter, robust_kriged_path
+    from .kriged.fitting import fit_kriged
+    from .kriged.model import KrigedEstimate, KrigedModel, LowRank
+    from .kriged.online import OnlineKriging
     from .markov_series import FilteredSeries, kalman_filter, markov_filter
 
 __all__ = [
@@ -52,19 +52,19 @@ __all__ = [
 __getattr__ = on_demand(
     __name__,
     {
-        "bases": ["bisquare_basis", "wavelet_basis"],
-        "bucket_baseline": ["three_sigma_filter"],
-        "bucket_dense": ["windowed_bucket_filter"],
-        "bucket_fitting": ["fit_bucket"],
-        "bucket_inference": ["bucket_filter", "bucket_smooth"],
-        "bucket_model": ["BucketEstimate", "BucketModel"],
+        "effects.bases": ["bisquare_basis", "wavelet_basis"],
+        "fault_bucket.baseline": ["three_sigma_filter"],
+        "fault_bucket.dense": ["windowed_bucket_filter"],
+        "fault_bucket.fitting": ["fit_bucket"],
+        "fault_bucket.inference": ["bucket_filter", "bucket_smooth"],
+        "fault_bucket.model": ["BucketEstimate", "BucketModel"],
         "consensus": ["exact_detection_errors"],
-        "effects": ["FieldEstimate", "RandomEffects", "Robustness"],
-        "effects_fitting": ["EffectsFit", "fit_random_effects"],
-        "kriged": ["kriged_filter", "robust_kriged_filter", "robust_kriged_path"],
-        "kriged_fit": ["fit_kriged"],
-        "kriged_model": ["KrigedEstimate", "KrigedModel", "LowRank"],
-        "kriged_online": ["OnlineKriging"],
+        "effects.model": ["FieldEstimate", "RandomEffects", "Robustness"],
+        "effects.fitting": ["EffectsFit", "fit_random_effects"],
+        "kriged.batch": ["kriged_filter", "robust_kriged_filter", "robust_kriged_path"],
+        "kriged.fitting": ["fit_kriged"],
+        "kriged.model": ["KrigedEstimate", "KrigedModel", "LowRank"],
+        "kriged.online": ["OnlineKriging"],
         "markov_series": ["FilteredSeries", "kalman_filter", "markov_filter"],
     },
 )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing, suggestion
-from ..estimators.bucket_series import resolution, robust_sd, typical_step
+from ..estimators.fault_bucket.series import resolution, robust_sd, typical_step
 from ..scenarios.checks import Notice
 from ..scenarios.tables import Readings, TableOptions, read_readings
 from ..scenarios.tables.table import Source

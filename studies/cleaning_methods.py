@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..estimators.bucket_fitting import fit_bucket
-from ..estimators.bucket_inference import bucket_smooth, retrospect
-from ..estimators.bucket_model import BucketEstimate, BucketModel, noise_of, process_of
-from ..estimators.bucket_passes import Noise
-from ..estimators.bucket_series import Series, checked_series, find_shifts
+from ..estimators.fault_bucket.fitting import fit_bucket
+from ..estimators.fault_bucket.inference import bucket_smooth, retrospect
+from ..estimators.fault_bucket.model import BucketEstimate, BucketModel, noise_of, process_of
+from ..estimators.fault_bucket.passes import Noise
+from ..estimators.fault_bucket.series import Series, checked_series, find_shifts
 from ..estimators.matern import Process, leave_one_out
 
 DEGREES_OF_FREEDOM = 4.0

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from ..core.arrays import Bools
 from ..core.errors import InputError, listing, suggestion
-from ..estimators.field import Field
-from ..estimators.field_model import COMMON, LOCAL, Term
+from ..estimators.field.learning import Field
+from ..estimators.field.model import COMMON, LOCAL, Term
 from ..scenarios.checks import Notice
 from ..scenarios.experiment import prepare
 from ..scenarios.scenario import load_scenario

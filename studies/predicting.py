@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import AssumptionWarning, InputError, listing
-from ..estimators.field import Field
-from ..estimators.field_model import COMMON, LOCAL
-from ..estimators.field_smoother import Answer, Query
+from ..estimators.field.learning import Field
+from ..estimators.field.model import COMMON, LOCAL
+from ..estimators.field.smoother import Answer, Query
 from ..scenarios.checks import Notice
 from ..scenarios.tables import Positions, TableOptions
 from ..scenarios.tables.table import Source

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing, suggestion
-from ..estimators.field import Field, learn_field
-from ..estimators.field_noise import NOISE_MODELS, NoiseModel
+from ..estimators.field.learning import Field, learn_field
+from ..estimators.field.noise import NOISE_MODELS, NoiseModel
 from ..scenarios.checks import Notice
 from ..scenarios.graphs import natural_order
 from ..scenarios.tables import Positions, Readings, TableOptions, read_positions, read_readings

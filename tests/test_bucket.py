@@ -11,12 +11,12 @@ from scipy.special import gamma, kv, softmax
 from scipy.stats import mannwhitneyu, multivariate_normal, norm
 
 from gossipsense.core import InputError
-from gossipsense.estimators.bucket_baseline import three_sigma_filter
-from gossipsense.estimators.bucket_dense import windowed_bucket_filter
-from gossipsense.estimators.bucket_fitting import fit_bucket
-from gossipsense.estimators.bucket_inference import bucket_filter, bucket_smooth
-from gossipsense.estimators.bucket_model import BucketModel, noise_of
-from gossipsense.estimators.bucket_passes import reweigh
+from gossipsense.estimators.fault_bucket.baseline import three_sigma_filter
+from gossipsense.estimators.fault_bucket.dense import windowed_bucket_filter
+from gossipsense.estimators.fault_bucket.fitting import fit_bucket
+from gossipsense.estimators.fault_bucket.inference import bucket_filter, bucket_smooth
+from gossipsense.estimators.fault_bucket.model import BucketModel, noise_of
+from gossipsense.estimators.fault_bucket.passes import reweigh
 from gossipsense.studies.papers import bucket as paper
 from gossipsense.studies.results import Result
 

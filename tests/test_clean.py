@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm, t
 
 from gossipsense.core import InputError
-from gossipsense.estimators.bucket_model import BucketModel, process_of
-from gossipsense.estimators.bucket_series import checked_series
+from gossipsense.estimators.fault_bucket.model import BucketModel, process_of
+from gossipsense.estimators.fault_bucket.series import checked_series
 from gossipsense.estimators.filters import FILTERS
 from gossipsense.estimators.spatial import matern
 from gossipsense.studies import clean, load_result

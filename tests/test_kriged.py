@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from gossipsense.core import InputError
-from gossipsense.estimators.kriged import kriged_filter, robust_kriged_filter, robust_kriged_path
-from gossipsense.estimators.kriged_fit import fit_kriged
-from gossipsense.estimators.kriged_model import KrigedModel, LowRank
-from gossipsense.estimators.kriged_online import OnlineKriging
+from gossipsense.estimators.kriged.batch import kriged_filter, robust_kriged_filter, robust_kriged_path
+from gossipsense.estimators.kriged.fitting import fit_kriged
+from gossipsense.estimators.kriged.model import KrigedModel, LowRank
+from gossipsense.estimators.kriged.online import OnlineKriging
 from gossipsense.network.routing import routing_matrix, select_paths
 from gossipsense.studies.papers import kriged as paper
 from gossipsense.studies.results import Result

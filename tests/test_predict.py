@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from scipy.fft import dct
 
 from gossipsense.core import AssumptionWarning, InputError
-from gossipsense.estimators import field_model, field_smoother
-from gossipsense.estimators.field import FAMILY
-from gossipsense.estimators.field_likelihood import fit_terms, summarise
-from gossipsense.estimators.field_model import COMMON, LOCAL, Term
-from gossipsense.estimators.field_noise import NOISE_MODELS
-from gossipsense.estimators.field_smoother import Query, smooth
+from gossipsense.estimators.field import model as field_model
+from gossipsense.estimators.field import smoother as field_smoother
+from gossipsense.estimators.field.learning import FAMILY
+from gossipsense.estimators.field.likelihood import fit_terms, summarise
+from gossipsense.estimators.field.model import COMMON, LOCAL, Term
+from gossipsense.estimators.field.noise import NOISE_MODELS
+from gossipsense.estimators.field.smoother import Query, smooth
 from gossipsense.studies import load_result
 from gossipsense.studies.predicting import predict
 from support import command

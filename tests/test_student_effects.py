@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import integrate, interpolate, linalg, optimize, stats
 
 from gossipsense.core import InputError
-from gossipsense.estimators.bases import bisquare_basis, wavelet_basis
-from gossipsense.estimators.effects import RandomEffects, Robustness
-from gossipsense.estimators.effects_fitting import fit_random_effects
+from gossipsense.estimators.effects.bases import bisquare_basis, wavelet_basis
+from gossipsense.estimators.effects.fitting import fit_random_effects
+from gossipsense.estimators.effects.model import RandomEffects, Robustness
 from gossipsense.studies.papers import student as paper
 from gossipsense.studies.reporting.canvas import styled
 from gossipsense.studies.results import Result

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Bools, Floats
-from ...estimators.bucket_baseline import three_sigma_filter
-from ...estimators.bucket_fitting import fit_bucket
-from ...estimators.bucket_inference import bucket_filter, bucket_smooth
+from ...estimators.fault_bucket.baseline import three_sigma_filter
+from ...estimators.fault_bucket.fitting import fit_bucket
+from ...estimators.fault_bucket.inference import bucket_filter, bucket_smooth
 from ...estimators.spatial import matern
 from ...scenarios.tables import read_readings
 from ..reporting.canvas import Plate, legend

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats
 from ...core.streams import Streams
-from ...estimators.kriged import kriged_filter, robust_kriged_filter
-from ...estimators.kriged_fit import fit_kriged
-from ...estimators.kriged_model import KrigedEstimate, KrigedModel, LowRank
-from ...estimators.kriged_online import OnlineKriging
+from ...estimators.kriged.batch import kriged_filter, robust_kriged_filter
+from ...estimators.kriged.fitting import fit_kriged
+from ...estimators.kriged.model import KrigedEstimate, KrigedModel, LowRank
+from ...estimators.kriged.online import OnlineKriging
 from ...network.routing import routing_matrix, select_paths
 from ...scenarios.graph_files import arcs_of_file
 from ...scenarios.tables import read_readings

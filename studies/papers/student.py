@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Bools, Floats
-from ...estimators.bases import wavelet_basis
-from ...estimators.effects import RandomEffects, Robustness
+from ...estimators.effects.bases import wavelet_basis
+from ...estimators.effects.model import RandomEffects, Robustness
 from .base import Comparison, Findings
 
 if TYPE_CHECKING:

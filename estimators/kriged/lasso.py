@@ -10,9 +10,9 @@ from numbers import Real
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import AssumptionWarning, InputError
-from .kriged_passes import System, backward, curvature, forward, precision_times
+from ...core.arrays import Floats
+from ...core.errors import AssumptionWarning, InputError
+from .passes import System, backward, curvature, forward, precision_times
 
 _MOST_STEPS = 20_000
 _WILD = 1e8  # a larger score would drown the others in its rounding error

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats
-from ..core.compiled import compiled
-from ..core.errors import InputError
-from .bucket_inference import bucket_filter
-from .bucket_model import BucketModel, process_of
-from .bucket_series import checked_series
-from .matern import Process, discretise, observe, propagate, transform
+from ...core.arrays import Bools, Floats
+from ...core.compiled import compiled
+from ...core.errors import InputError
+from ..matern import Process, discretise, observe, propagate, transform
+from .inference import bucket_filter
+from .model import BucketModel, process_of
+from .series import checked_series
 
 
 class GatedEstimate(NamedTuple):

@@ -8,8 +8,8 @@ with a Gamma precision, so xi integrates out exactly, and one integral over that
 import math
 from typing import Any, NamedTuple
 
-from ..core.arrays import Floats
-from ..core.compiled import compiled, kernel
+from ...core.arrays import Floats
+from ...core.compiled import compiled, kernel
 
 # The slots of a reading's row. These are given:
 VALUE = 0  # less the trend; NaN if missing

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats, Ints, dimensions, numbers
-from ..core.errors import InputError
+from ...core.arrays import Bools, Floats, Ints, dimensions, numbers
+from ...core.errors import InputError
 
 _SD_PER_MEDIAN = 1.4826
 _ABRUPT = 6.0  # in standard deviations of the change from one reading to the next

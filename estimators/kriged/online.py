@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import InputError
-from .kriged import krige
-from .kriged_lasso import Lasso, checked_penalty
-from .kriged_model import KrigedEstimate, KrigedModel, checked_readings
-from .kriged_passes import Layout, start_of
-from .linear import pack, unpack
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import InputError
+from ..linear import pack, unpack
+from .batch import krige
+from .lasso import Lasso, checked_penalty
+from .model import KrigedEstimate, KrigedModel, checked_readings
+from .passes import Layout, start_of
 
 _LONGEST_RUN = 1000
 _TRIAL_STEPS = 300  # a jump that explains the readings leaves little to solve

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
-from ..core.compiled import compiled
-from ..core.errors import InputError
-from .bucket_model import BucketModel, check_patience
-from .bucket_passes import Noise, forward
-from .bucket_series import Series, checked_series, find_shifts, resolution, robust_sd, sizes, typical_step
-from .matern import SMOOTHNESSES, Process, expansion
+from ...core.arrays import Floats
+from ...core.compiled import compiled
+from ...core.errors import InputError
+from ..matern import SMOOTHNESSES, Process, expansion
+from .model import BucketModel, check_patience
+from .passes import Noise, forward
+from .series import Series, checked_series, find_shifts, resolution, robust_sd, sizes, typical_step
 
 _BLOCKS, _BLOCK = 20, 1000  # a longer series is fitted on so many stretches, of this length
 _STUCK = 10  # repeats of one value, beyond which they say nothing about the noise

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.compiled import compiled
-from .propagation_sites import MEAN, PRECISION, SHIFT, VARIANCE
+from ...core.arrays import Floats
+from ...core.compiled import compiled
+from .sites import MEAN, PRECISION, SHIFT, VARIANCE
 
 
 @compiled

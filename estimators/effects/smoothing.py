@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.compiled import compiled
-from .local import next_prior
-from .propagation import SIGNED, SWEEPS, UNDAMPED, Problem, Track, store
-from .propagation_algebra import absorb, drop_negative, factor_of, project, solve_lower
-from .propagation_sites import EVIDENCE, PRIOR, fault_probability, visit
+from ...core.arrays import Bools, Floats
+from ...core.compiled import compiled
+from ..local import next_prior
+from .algebra import absorb, drop_negative, factor_of, project, solve_lower
+from .filtering import SIGNED, SWEEPS, UNDAMPED, Problem, Track, store
+from .sites import EVIDENCE, PRIOR, fault_probability, visit
 
 
 @compiled

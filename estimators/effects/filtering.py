@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.compiled import compiled
-from .local import FaultChain, next_prior
-from .propagation_algebra import absorb, drop_negative, factor_of, project
-from .propagation_sites import (
+from ...core.arrays import Bools, Floats
+from ...core.compiled import compiled
+from ..local import FaultChain, next_prior
+from .algebra import absorb, drop_negative, factor_of, project
+from .sites import (
     EVIDENCE,
     MICRO,
     NOISE,

@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats, dimensions, numbers
-from ..core.errors import InputError
+from ...core.arrays import Floats, dimensions, numbers
+from ...core.errors import InputError
 
 _MOST = 4096  # a filter's step costs the cube of the number of functions
 _DETAIL = (-0.25, -0.75, 0.75, 0.25)  # the wavelet, in splines of half the width

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
-from .bucket_model import BucketEstimate, BucketModel, conclude, moments, noise_of, process_of
-from .bucket_passes import Forward, Noise, forward, reweigh
-from .bucket_series import Series, checked_series, find_shifts
-from .matern import leave_one_out
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
+from ..matern import leave_one_out
+from .model import BucketEstimate, BucketModel, conclude, moments, noise_of, process_of
+from .passes import Forward, Noise, forward, reweigh
+from .series import Series, checked_series, find_shifts
 
 _SWEEPS = 10  # a fixed number, so that rounding cannot change where they stop
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats, covariance, dimensions, numbers
-from ..core.errors import InputError
+from ...core.arrays import Bools, Floats, covariance, dimensions, numbers
+from ...core.errors import InputError
 
 
 class LowRank(NamedTuple):

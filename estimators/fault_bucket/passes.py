@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.compiled import compiled, kernel
-from .matern import Process, discretise, observe, propagate, transform
+from ...core.arrays import Floats
+from ...core.compiled import compiled, kernel
+from ..matern import Process, discretise, observe, propagate, transform
 
 REACH = 3.0  # a stretched component holds any reading within so many standard deviations
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
-from ..core.errors import InputError
-from .bucket_inference import filter_with
-from .bucket_model import BucketEstimate, BucketModel
-from .bucket_passes import Forward, Noise, memory, merge, weigh
-from .bucket_series import Series, checked_series
-from .spatial import matern
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ..spatial import matern
+from .inference import filter_with
+from .model import BucketEstimate, BucketModel
+from .passes import Forward, Noise, memory, merge, weigh
+from .series import Series, checked_series
 
 
 def windowed_bucket_filter(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ...core.arrays import Floats
 
 _FAULTY, _MOST_FAULTY, _MOST_PERSISTENT, _WIDE = 0.01, 0.3, 0.8, 20.0
 _TAIL = 0.02  # of clean readings miss by twice as much: real fields have fronts and gusts

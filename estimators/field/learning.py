@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
-from .field_likelihood import Sample, fit_terms, summarise
-from .field_model import COMMON, LOCAL, Term, Terms, Tile, draw, tiles
-from .field_noise import NoiseModel, gaussian
-from .field_screening import first_fill, suspects, typical_square
-from .field_smoother import Answer, Query, from_neighbours, smooth
-from .spatial import spread_out
+from ...core.arrays import Bools, Floats, Ints
+from ..spatial import spread_out
+from .likelihood import Sample, fit_terms, summarise
+from .model import COMMON, LOCAL, Term, Terms, Tile, draw, tiles
+from .noise import NoiseModel, gaussian
+from .screening import first_fill, suspects, typical_square
+from .smoother import Answer, Query, from_neighbours, smooth
 
 # Where the search starts, for readings and distances that are scaled to about 1.
 FAMILY: Terms = (

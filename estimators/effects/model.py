@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats, covariance, dimensions, numbers, square_root
-from ..core.errors import InputError
-from . import propagation_sites as slot
-from .local import FaultChain
-from .propagation import Problem, Track, run_filter
-from .propagation_smoother import run_smoother
+from ...core.arrays import Bools, Floats, covariance, dimensions, numbers, square_root
+from ...core.errors import InputError
+from ..local import FaultChain
+from . import sites as slot
+from .filtering import Problem, Track, run_filter
+from .smoothing import run_smoother
 
 
 class FieldEstimate(NamedTuple):

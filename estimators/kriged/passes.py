@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.compiled import compiled, kernel
-from ..core.memory import clear
-from ..core.rows import add_scaled, copy, dot, transpose
-from .kriged_model import KrigedModel, factored
-from .linear import Correction, combine, compare, correct, multiply, pack, unpack
+from ...core.arrays import Bools, Floats
+from ...core.compiled import compiled, kernel
+from ...core.memory import clear
+from ...core.rows import add_scaled, copy, dot, transpose
+from ..linear import Correction, combine, compare, correct, multiply, pack, unpack
+from .model import KrigedModel, factored
 
 
 class System(NamedTuple):

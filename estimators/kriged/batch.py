@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
-from ..core.errors import InputError
-from .kriged_lasso import Lasso, checked_penalty
-from .kriged_model import KrigedEstimate, KrigedModel, checked_readings
-from .kriged_passes import Layout, backward, forward, start_of
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from .lasso import Lasso, checked_penalty
+from .model import KrigedEstimate, KrigedModel, checked_readings
+from .passes import Layout, backward, forward, start_of
 
 
 def kriged_filter(readings: ArrayLike, model: KrigedModel) -> KrigedEstimate:

@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools, Floats
-from ..core.errors import AssumptionWarning, InputError
-from .kriged_lasso import Lasso, checked_penalty
-from .kriged_model import KrigedModel, LowRank, checked_readings, factored
-from .kriged_passes import System, backward, curvature, forward, start_of
+from ...core.arrays import Bools, Floats
+from ...core.errors import AssumptionWarning, InputError
+from .lasso import Lasso, checked_penalty
+from .model import KrigedModel, LowRank, checked_readings, factored
+from .passes import System, backward, curvature, forward, start_of
 
 _MEDIAN = 0.6744897501960817  # of |N(0, 1)|
 _ENOUGH = 30  # readings for a place to have a scale of its own

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats
 
 _NEIGHBOURS, _SUSPECT = 8, 5.0
 _MEDIAN_SQUARE = 0.455  # of a standard normal

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, numbers
-from ..core.errors import InputError
-from .bucket_passes import REACH, Noise
-from .matern import SMOOTHNESSES, Process, expansion
+from ...core.arrays import Floats, Ints, numbers
+from ...core.errors import InputError
+from ..matern import SMOOTHNESSES, Process, expansion
+from .passes import REACH, Noise
 
 
 @dataclass(frozen=True, kw_only=True)

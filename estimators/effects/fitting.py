@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, suggestion
-from . import propagation_sites as slot
-from .effects import RandomEffects, Robustness, pose, shaped
-from .propagation import Track, run_filter
-from .propagation_smoother import run_smoother
+from ...core.arrays import Floats
+from ...core.errors import InputError, suggestion
+from . import sites as slot
+from .filtering import Track, run_filter
+from .model import RandomEffects, Robustness, pose, shaped
+from .smoothing import run_smoother
 
 _DYNAMICS = ("diagonal", "full")
 _FAULTS = Robustness(math.inf, onset=0.01)

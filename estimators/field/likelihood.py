@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
-from .field_model import COMMON, LOCAL, Terms
-from .field_smoother import inverse
-from .spatial import distances
+from ...core.arrays import Floats
+from ..spatial import distances
+from .model import COMMON, LOCAL, Terms
+from .smoother import inverse
 
 _EDGES = np.array([0, 1e-12, *2.0 ** np.arange(-9, -2), 3 / 8, 1 / 2, 3 / 4, 1])  # shares of the highest frequency
 # Bounds and a weak prior on the logarithms, for readings and distances that are scaled to about 1.

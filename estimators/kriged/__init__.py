@@ -1,0 +1,1 @@
+"""The kriged Kalman filter, with sparse outliers estimated by an l1 penalty (Baingana et al.)."""
