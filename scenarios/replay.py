@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError, listing, suggestion
-from ..core.options import Options, validated
+from ..core.options import Options
 from ..network.radio import members
 from . import tables
-from .sites import Name, Sensor, SensorPattern
+from .sites import Name, Sensor, SensorPattern, match_names
 from .tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -20,17 +20,10 @@ if TYPE_CHECKING:
 class DataOptions(Options):
     readings: Any
     held_out: list[Name] = []
-    format: dict[str, Any] = {}
+    options: TableOptions = TableOptions()
 
     def read(self) -> "Readings":
-        for key in self.format:
-            if key not in TableOptions.model_fields:
-                raise InputError(f"data.format.{key} is not a known key. {suggestion(key, TableOptions.model_fields)}")
-        try:
-            options = validated(TableOptions, self.format)
-        except InputError as error:
-            raise InputError(f"data.format.{error}") from None
-        return tables.read_readings(self.readings, options).on_grid()
+        return tables.read_readings(self.readings, options=self.options).on_grid()
 
 
 @dataclass(frozen=True)
@@ -48,24 +41,26 @@ def replay(
     widths: Ints,
 ) -> Replay:
     """Match the table's columns to the sensors. A vector reading is in `name.0`, `name.1`, ..., or in its `columns`."""
-    table, used = readings.table, set()
-    source = options.readings if isinstance(options.readings, str) else "data.readings"
-    by_folded = {column.casefold(): column for column in table.columns}
+    table = readings.table
+    wanted = [_columns(i, name, width, sensors) for i, (name, width) in enumerate(zip(names, widths, strict=True))]
+    found = match_names([column for columns in wanted for column in columns], table.columns)
     values = np.full((len(table), len(names), max(1, widths.max())), np.nan)
-    for i, (name, width) in enumerate(zip(names, widths, strict=True)):
-        columns = sensors[i].columns if isinstance(sensors, list) else None
-        columns = columns or ([name] if width == 1 else [f"{name}.{j}" for j in range(width)])
-        if len(columns) != width:
-            raise InputError(f"sensors[{i}].columns has {len(columns)} entries, but its reading has {width} values.")
-        for j, wanted in enumerate(columns):
-            column = wanted if wanted in table.columns else by_folded.get(wanted.casefold())
-            if column is None:
+    for i, columns in enumerate(wanted):
+        for j, column in enumerate(columns):
+            if column not in found:
                 raise InputError(
-                    f"{source} has no column '{wanted}' for the sensor '{name}'. {suggestion(wanted, table.columns)}"
-                    " A sensor without readings must be blind."
+                    f"{readings.source} has no column '{column}' for the sensor '{names[i]}'."
+                    f" {suggestion(column, table.columns)} A sensor without readings must be blind."
                 )
-            values[:, i, j] = table[column].to_numpy()
-            used.add(column)
+            values[:, i, j] = table[found[column]].to_numpy()
+    used = set(found.values())
     unused = [column for column in table.columns if column not in used]
     notes = [*readings.notes, *([f"Columns that no sensor reads: {listing(unused)}."] if unused else [])]
     return Replay(values, members(names, options.held_out, "data.held_out"), notes)
+
+
+def _columns(i: int, name: str, width: int, sensors: list[Sensor] | SensorPattern) -> list[str]:
+    given = sensors[i].columns if isinstance(sensors, list) else None
+    if given and len(given) != width:
+        raise InputError(f"sensors[{i}].columns has {len(given)} entries, but its reading has {width} values.")
+    return given or ([name] if width == 1 else [f"{name}.{j}" for j in range(width)])

@@ -1,7 +1,7 @@
 """The sensors of a scenario: their names and where they stand."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -65,8 +65,16 @@ def declared_sites(sensors: list[Sensor] | SensorPattern) -> Sites | None:
     return Sites(_distinct(sensors.names)) if sensors.names else None
 
 
+def match_names(wanted: Collection[str], columns: Collection[str]) -> dict[str, str]:
+    """The column of each name that has one. Letter case is passed over, for columns that no other name has taken."""
+    exact = set(columns) & set(wanted)
+    spare = {column.casefold(): column for column in columns if column not in exact}
+    found = {name: name if name in exact else spare.pop(name.casefold(), None) for name in dict.fromkeys(wanted)}
+    return {name: column for name, column in found.items() if column is not None}
+
+
 def on_a_plane(names: Sequence[str], coordinates: Any) -> "Positions":
-    return tables.Positions(list(names), np.array(coordinates, dtype=float), False, [])
+    return tables.Positions(list(names), np.array(coordinates, dtype=float))
 
 
 def _positions(sensors: list[Sensor]) -> "Positions | None":

@@ -6,10 +6,10 @@ from ..core.errors import AssumptionWarning, InputError
 from ..core.exports import on_demand
 
 if TYPE_CHECKING:
-    from .cleaning import clean
-    from .fitting import fit
+    from .data.cleaning import clean
+    from .data.fitting import fit
+    from .data.predicting import predict
     from .planning import plan
-    from .predicting import predict
     from .reproducing import reproduce
     from .results import Result, load_result
     from .running import run
@@ -32,10 +32,10 @@ __all__ = [
 __getattr__ = on_demand(
     __name__,
     {
-        "cleaning": ["clean"],
-        "fitting": ["fit"],
+        "data.cleaning": ["clean"],
+        "data.fitting": ["fit"],
         "planning": ["plan"],
-        "predicting": ["predict"],
+        "data.predicting": ["predict"],
         "reproducing": ["reproduce"],
         "results": ["Result", "load_result"],
         "running": ["run"],

@@ -13,7 +13,7 @@ from gossipsense.estimators.fault_bucket.series import checked_series
 from gossipsense.estimators.filters import FILTERS
 from gossipsense.estimators.spatial import matern
 from gossipsense.studies import clean, load_result
-from gossipsense.studies.cleaning_methods import METHODS, PENALTY, lasso, student_noise
+from gossipsense.studies.data.series import METHODS, PENALTY, lasso, student_noise
 from gossipsense.studies.papers.bucket import roc_area
 from gossipsense.studies.reporting.cleaning import cleaning_plates
 from support import command

@@ -11,8 +11,8 @@ import pytest
 from gossipsense.core import InputError
 from gossipsense.scenarios import TableOptions, copy_example, load_scenario
 from gossipsense.scenarios.experiment import prepare
-from gossipsense.studies import fitting_files, run, sweep
-from gossipsense.studies.fitting import fit
+from gossipsense.studies import fit, run, sweep
+from gossipsense.studies.data import saving
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_a_known_model_is_recovered():
     for t in range(1, len(field)):
         field[t] = 0.8 * field[t - 1] + 0.6 * field[t]
     values = 50 + field + rng.normal(0, 0.3, field.shape) + 30 * (rng.random(field.shape) < 0.03)
-    settings = fit(values, points, held_out=0).scenario.settings
+    settings = fit(values, points, held_out_share=0).scenario.settings
     true = {"mean": 50, "common_sd": 3, "sd": 2, "local_sd": 0.5, "range": 30, "memory": 0.8, "smoothness": 1.5}
     assert {key: getattr(settings.model, key) for key in true} == pytest.approx(true, rel=0.1)
     assert settings.sensors.noise == pytest.approx(0.09, rel=0.2)
@@ -67,7 +67,7 @@ def test_the_scenario_moves_with_its_files_and_keeps_the_table_options(files, tm
     files[0].write_text(files[0].read_text().replace(",,", ",ERR,"))
     monkeypatch.chdir(tmp_path)
     fit("data/replay_readings.csv", files[1], links=files[2], options=TableOptions(missing="ERR"), out="a/b/site.toml")
-    assert tomllib.loads((tmp_path / "a/b/site.toml").read_text())["data"]["format"] == {"missing": ["ERR"]}
+    assert tomllib.loads((tmp_path / "a/b/site.toml").read_text())["data"]["options"] == {"missing": ["ERR"]}
     moved = shutil.copytree(tmp_path, tmp_path_factory.mktemp("moved") / "all")
     shutil.rmtree(tmp_path / "data")
     assert len(prepare(load_scenario(moved / "a/b/site.toml")).topology.components()) == 1
@@ -89,7 +89,7 @@ def test_far_groups_are_joined(frames):
 
 
 def test_faulty_sensors_are_not_held_out(frames):
-    assert not {"b3", "a3", "d1", "c2"} & set(fit(*frames, held_out=0.5).scenario.settings.data.held_out)
+    assert not {"b3", "a3", "d1", "c2"} & set(fit(*frames, held_out_share=0.5).scenario.settings.data.held_out)
     assert "b3" in fit(*frames, held_out=["b3"]).summary["warnings"][0]
 
 
@@ -103,7 +103,7 @@ def test_only_an_unedited_scenario_of_its_own_is_replaced(files, tmp_path, monke
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(fitting_files.os, "fsync", full)
+    monkeypatch.setattr(saving.os, "fsync", full)
     with pytest.raises(InputError, match="No space"):
         fit(*files[:2], out=path)
     assert path.read_text() == text and {file.name for file in tmp_path.iterdir()} == {"data", "site.toml"}
@@ -118,7 +118,10 @@ def test_bad_input_is_refused_with_its_cause(files, frames):
         ({"links": files[2], "threshold": 0.95}, "Cut off"),
         ({"threshold": 0.3}, "Give links"),
         ({"held_out": ["a11"]}, "Did you mean 'a1'"),
-        ({"held_out": 0.9}, "from 0 to 0.5"),
+        ({"held_out_share": 0.9}, "from 0 to 0.5"),
+        ({"held_out": 0.3}, "give held_out_share"),
+        ({"held_out": ["a1"], "held_out_share": 0.3}, "Give one of them"),
+        ({"options": {"decimal": ","}}, "must be a TableOptions"),
         ({"readings": frames[0].head(1)}, "3 times or more"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -15,8 +15,7 @@ from gossipsense.estimators.field.likelihood import fit_terms, summarise
 from gossipsense.estimators.field.model import COMMON, LOCAL, Term
 from gossipsense.estimators.field.noise import NOISE_MODELS
 from gossipsense.estimators.field.smoother import Query, smooth
-from gossipsense.studies import load_result
-from gossipsense.studies.predicting import predict
+from gossipsense.studies import load_result, predict
 from support import command
 
 TRUE = (Term("wide", 4.0, 0.8, COMMON), Term("near", 2.0, 0.8, 0.5), Term("noise", 0.05, 0.0, LOCAL))

@@ -65,7 +65,7 @@ def network(options, sensors=None):
         ({"network": {"generator": "grid", "rows": 4}}, "cannot join 6 sensors"),
         ({"network": {"file": "absent.csv"}}, "absent.csv"),
         ({"faults.sensors": ["z"]}, "faults.sensors names 'z'"),
-        ({"data.format.decimals": ","}, "Did you mean 'decimal'?"),
+        ({"data.options.decimals": ","}, "Did you mean 'decimal'?"),
     ],
 )
 def test_bad_input_names_its_place_and_cause(changes, message):

@@ -51,16 +51,16 @@ def test_damaged_files_give_a_sound_result_or_an_input_error(tmp_path, rounds=50
 
 
 def sound_readings(path, options):
-    table = read_readings(path, options).on_grid().table
+    table = read_readings(path, options=options).on_grid().table
     return table.index.is_unique and table.index.is_monotonic_increasing and not np.isinf(table.to_numpy()).any()
 
 
 def sound_positions(path, options):
-    return np.isfinite(read_positions(path, options).plane()).all()
+    return np.isfinite(read_positions(path, options=options).plane()).all()
 
 
 def sound_links(path, options):
-    return read_links(path, options)["probability"].dropna().between(0, 1).all()
+    return read_links(path, options=options)["probability"].dropna().between(0, 1).all()
 
 
 @pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ","), ("\t", ",")])

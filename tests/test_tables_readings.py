@@ -24,7 +24,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "readings.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_readings(path, TableOptions(**options))
+        return read_readings(path, options=TableOptions(**options))
 
     return read
 
@@ -176,8 +176,8 @@ def test_frames_series_and_arrays_are_read_and_left_unchanged():
     frame = pd.DataFrame(VALUES, index=TIMES, columns=[7, 8])
     long = frame.rename_axis(index="time", columns="sensor").melt(ignore_index=False)
     for source in (frame, frame.reset_index(), long, long.reset_index(), frame.to_numpy()):
-        np.testing.assert_array_equal(read_readings(source, TableOptions(missing=0)).table, VALUES)
-    assert list(read_readings(frame[8], TableOptions(missing=1011.5)).table.count()) == [1]
+        np.testing.assert_array_equal(read_readings(source, options=TableOptions(missing=0)).table, VALUES)
+    assert list(read_readings(frame[8], options=TableOptions(missing=1011.5)).table.count()) == [1]
     np.testing.assert_array_equal(frame, VALUES)
     assert list(read_readings(frame).elapsed) == [0, 3600, 7200]
     assert list(read_readings(pd.Series([1.0, 2, 3], index=[0, 1, 5])).elapsed) == [0, 1, 5]

@@ -22,7 +22,7 @@ KEYWORDS = {*PROBABILITY, *(name for pair in ENDS for name in pair if len(name) 
 KEYWORDS -= {"sensor1", "sensor2", "nodea", "nodeb", "sensora", "sensorb"}  # sensors have these names too
 
 
-def read_links(source: Source, options: TableOptions | None = None) -> pd.DataFrame:
+def read_links(source: Source, *, options: TableOptions | None = None) -> pd.DataFrame:
     """A row for each link: sender, receiver, probability (NaN if none is given) and the line that it came from.
 
     `attrs["notes"]` tells what was assumed or skipped.

@@ -2,15 +2,18 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
+
+from ...core.errors import InputError
+from ...core.options import Options, refusal
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-class TableOptions(BaseModel):
+class TableOptions(Options):
     """What the reader should not work out for itself. Most files need none of these."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(strict=False, coerce_numbers_to_str=True)
 
     encoding: str | None = Field(default=None, description="Text encoding, such as cp1250.")
     delimiter: str | None = Field(default=None, description="What separates columns: one character, 'tab' or 'space'.")
@@ -19,9 +22,9 @@ class TableOptions(BaseModel):
     header: int | None = Field(default=None, ge=0, description="The line with the column names; 0 if there is none.")
     time_column: str | None = Field(default=None, description="The column of times; 'none' if rows are epochs.")
     sensor_column: str | None = Field(default=None, description="The column of sensor names; 'none' for a wide table.")
-    columns: tuple[str, ...] | None = Field(default=None, description="The columns that hold readings.")
+    columns: tuple[str, ...] | None = Field(default=None, description="A column that holds readings. Default: all.")
     missing: tuple[str, ...] | None = Field(
-        default=None, description="Further marks of a missing reading, such as -9999."
+        default=None, description="A further mark of a missing reading, such as -9999."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="Order in dates: dmy, mdy or ymd."
@@ -44,8 +47,14 @@ class TableOptions(BaseModel):
             return None
         value = DELIMITER_NAMES.get(value.lower(), value)
         if len(value) != 1 or value in '"\r\n\0':
-            raise ValueError("must be one character other than a quote, or 'tab' or 'space'")
+            raise refusal(f"is {value!r}, but must be one character other than a quote, or 'tab' or 'space'.")
         return value
+
+
+def checked_options(options: TableOptions | None) -> TableOptions:
+    if not isinstance(options, TableOptions | None):
+        raise InputError(f"options is {options!r:.60}, but must be a TableOptions, such as TableOptions(decimal=',').")
+    return options or TableOptions()
 
 
 def option(name: str) -> str:

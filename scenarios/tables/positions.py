@@ -29,6 +29,10 @@ class Positions:
     geographic: bool = False
     notes: list[str] = field(default_factory=list)
 
+    def table(self) -> pd.DataFrame:
+        """The coordinates, under the names x and y, or lon and lat."""
+        return pd.DataFrame(self.coordinates, columns=["lon", "lat"] if self.geographic else ["x", "y"])
+
     def plane(self, origin: "Positions | None" = None) -> Floats:
         """Euclidean coordinates, N x d, in the same frame as `origin.plane()`.
 
@@ -53,7 +57,7 @@ def _on_sphere(degrees: Floats) -> Floats:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
-def read_positions(source: Source, options: TableOptions | None = None) -> Positions:
+def read_positions(source: Source, *, options: TableOptions | None = None) -> Positions:
     """Read a table with the columns sensor, x and y, or sensor, lon and lat."""
     table = load(source, "positions", options, {*NAMES, *LONGITUDE, *LATITUDE, *X, *Y})
     table.keep(~table.empty_rows())

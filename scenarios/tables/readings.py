@@ -42,7 +42,7 @@ class Readings:
         return replace(self, table=table, notes=self.notes + notes)
 
 
-def read_readings(source: Source, options: TableOptions | None = None) -> Readings:
+def read_readings(source: Source, *, options: TableOptions | None = None) -> Readings:
     """Read a CSV, TSV or xlsx file, a DataFrame, a Series, or an array with a row for each epoch."""
     table = load(source, "readings", options, KEYWORDS, layout.numbers_are_names)
     when = time_columns(table)

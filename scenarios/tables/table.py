@@ -12,7 +12,7 @@ from ...core.arrays import Bools, Ints
 from ...core.errors import InputError, listing
 from . import limits
 from .header import find_header, skip_footer, skip_units
-from .options import TableOptions, option
+from .options import TableOptions, checked_options, option
 from .rows import Rows, split_text
 from .text import FilePath, decode, read_bytes
 from .words import is_datum, key, quoted, tidy
@@ -104,7 +104,7 @@ def load(
     first_row_is_header: Callable[[Rows, int], bool] | None = None,
 ) -> Table:
     """`keywords` are the column names that mark a header. Without any, `first_row_is_header` has the last word."""
-    options = options or TableOptions()
+    options = checked_options(options)
     if not isinstance(source, str | PathLike):
         return _from_memory(source, f"the {what} table", options, index_is_time="time" in keywords)
     data = read_bytes(source)

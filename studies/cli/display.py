@@ -34,7 +34,7 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.advance(task, share)
 
 
-def show(result: "Result", folder: Path) -> None:
+def show(result: "Result", folder: Path | None = None) -> None:
     if launched_rank():  # only the first rank has the tables
         return
     from rich import box
@@ -57,4 +57,5 @@ def show(result: "Result", folder: Path) -> None:
         print(f"Note: {note}")
     for warning in result.summary.get("warnings", []):
         print(f"Warning, {warning}", file=sys.stderr)
-    print(f"Report: {folder / 'report.html'}")
+    if folder:
+        print(f"Report: {folder / 'report.html'}")

@@ -9,10 +9,7 @@ from ... import studies
 from ...scenarios.tables.options import TableOptions
 from .arguments import Out, folder_for
 from .display import show, working
-from .table_flags import with_table_flags
-
-ReadingsFile = Annotated[Path, typer.Argument(metavar="READINGS", help="A table of readings, wide or long.")]
-SensorsFile = Annotated[Path, typer.Option(metavar="FILE", help="Positions: sensor, x, y or sensor, lon, lat.")]
+from .table_flags import Method, ReadingsFile, SensorsFile, with_table_flags
 
 
 @with_table_flags
@@ -26,9 +23,7 @@ def predict(
         int | None, typer.Option(metavar="N", help="In place of --at: a grid, N points along its longer side.")
     ] = None,
     ahead: Annotated[int, typer.Option(metavar="K", help="Also forecast K epochs after the last.")] = 0,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help="Noise model: kalman, markov, student-t, sparse or fault-bucket.")
-    ] = "fault-bucket",
+    method: Method = "fault-bucket",
     out: Out = None,
     *,
     options: TableOptions,

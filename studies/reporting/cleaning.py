@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ...core.arrays import Floats
 from ..results import Result
 from .canvas import COLOURS, Plate, colour_bar, legend, panels, plain_text
+from .time_axis import time_axis
 
 _MOST_SERIES, _MOST_COLUMNS, _CLOSE_UP = 6, 600, 300
 
@@ -72,22 +72,11 @@ def draw_series(axes: Axes, times: np.ndarray, table: pd.DataFrame, sds: int) ->
         axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
 
 
-def _times(table: pd.DataFrame) -> np.ndarray:
-    """Numbers, or dates by the readings' own clock. A result that was loaded holds dates as text."""
-    times = table["time"]
-    if times.dtype.kind == "O":
-        times = pd.to_datetime(times.astype(str).str.replace(r"[-+]\d\d:\d\d$", "", regex=True), format="ISO8601")
-    return (times.dt.tz_localize(None) if times.dtype.kind == "M" else times).to_numpy()
-
-
 def _series(tables: list[pd.DataFrame]) -> Figure:
     figure, rows = stacked(len(tables))
     for axes, table in zip(rows, tables, strict=True):
-        times = _times(table)
-        draw_series(axes, times, table, 2)
+        draw_series(axes, time_axis(axes, table["time"], show_offset=axes is rows[-1]), table, 2)
         axes.set_title(plain_text(table["sensor"].iloc[0], 70), loc="left")
-        if times.dtype.kind == "M":
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=axes is rows[-1]))
     rows[-1].set_xlabel("time")
     legend(rows[0])
     return figure

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from ..results import Result
 from .canvas import COLOURS, Plate, colour_bar, legend, panels, plain_text
+from .time_axis import time_axis
 
 _MOST_MARKED, _MOST_SERIES, _MOST_EPOCHS, _MOST_ROWS = 200, 3, 400, 30
 
@@ -65,7 +63,7 @@ def _series(result: Result) -> Plate:
         if len(rows) == 1:
             axes.errorbar([label], estimate, margin, fmt="o", color=colour, capsize=4, label=label)
         else:
-            times = _times(axes, rows["time"])
+            times = time_axis(axes, rows["time"])
             axes.plot(times, estimate, color=colour, linewidth=1, label=label)
             axes.fill_between(times, estimate - margin, estimate + margin, color=colour, alpha=0.2, linewidth=0)
     if ahead:
@@ -84,7 +82,7 @@ def _flags(result: Result) -> Plate:
     miss = table["reading"] - table["expected"]
     reach = miss.abs().quantile(0.9)
     dots = axes.scatter(
-        _times(axes, table["time"]), names.get_indexer(table["sensor"]), 16, miss, cmap="coolwarm", rasterized=True
+        time_axis(axes, table["time"]), names.get_indexer(table["sensor"]), 16, miss, cmap="coolwarm", rasterized=True
     )
     dots.set(clim=(-reach, reach), edgecolor="#555555", linewidth=0.2)
     axes.set_yticks(range(len(names)), [plain_text(name, 10) for name in names], fontsize=7)
@@ -92,14 +90,3 @@ def _flags(result: Result) -> Plate:
     colour_bar(axes, dots, "reading − expected")
     part = f" of the {_MOST_ROWS} sensors with the most" * (len(table) < len(flagged))
     return Plate("field-flags", f"The flagged readings{part}. All are listed in flagged.csv.", figure)
-
-
-def _times(axes: Axes, column: pd.Series) -> np.ndarray:
-    """Times as the axis takes them. In a saved result, dates are text."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy()
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    return pd.to_datetime(
-        column.astype(str).str.replace(r"(?<=:\d\d)[+-]\d\d:\d\d$", "", regex=True), format="ISO8601"
-    ).to_numpy()

@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, listing, suggestion
-from ..estimators.fault_bucket.series import resolution, robust_sd, typical_step
-from ..scenarios.checks import Notice
-from ..scenarios.tables import Readings, TableOptions, read_readings
-from ..scenarios.tables.table import Source
-from .cleaning_methods import METHODS
-from .folders import check_writable
-from .results import Result, new_result
+from ...core.arrays import Bools, Floats
+from ...core.errors import listing
+from ...estimators.fault_bucket.series import resolution, robust_sd, typical_step
+from ...scenarios.checks import Notice
+from ...scenarios.tables import Readings, TableOptions, read_readings
+from ...scenarios.tables.table import Source
+from ..results import Result, new_result
+from .conventions import DEFAULT_METHOD, FLAGGED, MANY_FLAGS, by_time_and_sensor, deliver, method_named, reserve
+from .series import METHODS, Cleaner
 
 _SHORT = 20  # readings
 _STUCK = 30  # equal readings in a row
-_MANY = 0.2  # flagged share
 _WILDEST = 1e30  # times the usual change; squares of more could overflow
 
 
@@ -32,6 +31,10 @@ class _Outcome(NamedTuple):
     length_scale: float = math.nan
     smoothness: float = math.nan
     remarks: tuple[str, ...] = ()
+
+    @property
+    def flagged(self) -> Bools:
+        return self.columns[2] > FLAGGED
 
 
 _MEANINGS = {
@@ -45,7 +48,7 @@ _MEANINGS = {
 def clean(
     readings: Source,
     *,
-    method: str = "fault-bucket",
+    method: str = DEFAULT_METHOD,
     options: TableOptions | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[float], None] | None = None,
@@ -56,43 +59,33 @@ def clean(
     "fault-bucket", "markov", "student-t", "sparse" or "kalman". `progress` is told each further share of the work.
     The tables are `cleaned`, with a row for each time and sensor, and `overview`, with a row for each sensor.
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"The method {method!r} is not known. {suggestion(str(method), METHODS)}")
-    read = read_readings(readings, options)
-    if out is not None:
-        check_writable(out, ("summary.json", "report.html", "manifest.json", "cleaned.csv", "overview.csv"))
+    cleaner = method_named(method, METHODS)
+    read = read_readings(readings, options=options)
+    reserve(out, ("cleaned", "overview"))
     table, times, outcomes = read.table, read.elapsed, {}
     for name, column in table.items():
-        outcomes[str(name)] = _clean_series(column.to_numpy(dtype=float), times, method)
+        outcomes[str(name)] = _clean_series(column.to_numpy(dtype=float), times, cleaner)
         if progress:
             progress(1 / table.shape[1])
     estimate, sd, probability = np.stack([outcome.columns for outcome in outcomes.values()], axis=2)
-    cleaned = {
-        "time": table.index.repeat(len(outcomes)),
-        "sensor": np.tile(np.array(list(outcomes), dtype=object), len(table)),
-        "reading": table.to_numpy(dtype=float).ravel(),
-        "estimate": estimate.ravel(),
-        "sd": sd.ravel(),
-        "fault_probability": probability.ravel(),
-    }
+    cleaned = by_time_and_sensor(
+        table.index, list(outcomes), reading=table.to_numpy(), estimate=estimate, sd=sd, fault_probability=probability
+    )
     overview = _overview(table, outcomes)
     count, flagged = int(overview["readings"].sum()), int(overview["flagged"].sum())
     summary = {
-        "title": f"Cleaned {Path(readings).name if isinstance(readings, str | os.PathLike) else 'readings'}",
+        "title": f"Cleaned {Path(read.source).name}",
         "method": method,
         "sensors": len(outcomes),
         "readings": count,
         "flagged": flagged,
         "flagged_share": flagged / count,
     }
-    tables = {"cleaned": pd.DataFrame(cleaned), "overview": overview}
-    result = new_result("clean", summary, tables, _notices(read, outcomes, overview))
-    if out is not None:
-        result.save(out)
-    return result
+    tables = {"cleaned": cleaned, "overview": overview}
+    return deliver(new_result("clean", summary, tables, _notices(read, outcomes, overview)), out)
 
 
-def _clean_series(values: Floats, times: Floats, method: str) -> _Outcome:
+def _clean_series(values: Floats, times: Floats, cleaner: Cleaner) -> _Outcome:
     present = values[~np.isnan(values)]
     if not len(present):
         return _Outcome(np.full((3, len(values)), np.nan), remarks=("empty",))
@@ -102,7 +95,7 @@ def _clean_series(values: Floats, times: Floats, method: str) -> _Outcome:
         columns = np.array([np.full(len(values), present[0]), sd, np.where(np.isnan(values), np.nan, 0.0)])
         return _Outcome(columns, remarks=("constant",))
     unit = math.ldexp(1.0, math.frexp(change)[1])  # a power of 2 changes no digit
-    found = METHODS[method](np.clip(values / unit, -_WILDEST, _WILDEST), times)
+    found = cleaner(np.clip(values / unit, -_WILDEST, _WILDEST), times)
     noise_sd = unit * found.model.noise_sd
     longest = np.diff(np.flatnonzero(np.diff(present, prepend=np.nan, append=np.nan) != 0)).max()
     coarse = resolution(present) > 2 * noise_sd
@@ -122,7 +115,7 @@ def _overview(table: pd.DataFrame, outcomes: dict[str, _Outcome]) -> pd.DataFram
         {
             "sensor": name,
             "readings": count,
-            "flagged": int((outcome.columns[2] > 0.5).sum()),
+            "flagged": int(outcome.flagged.sum()),
             "jumps": len(outcome.jumps),
             "noise_sd": outcome.noise_sd,
             "length_steps": outcome.length_scale,
@@ -143,16 +136,16 @@ def _notices(read: Readings, outcomes: dict[str, _Outcome], overview: pd.DataFra
             yield Notice(remark, f"{meaning}: {listing(names)}.", warns=False)
     if jumps := [f"{name} at {read.table.index[k]}" for name, outcome in outcomes.items() for k in outcome.jumps]:
         yield Notice("jumps", f"Lasting changes of level were taken as real: {listing(jumps, most=4)}.", warns=False)
-    flags = np.array([outcome.columns[2] > 0.5 for outcome in outcomes.values()]).sum(axis=0)
+    flags = np.array([outcome.flagged for outcome in outcomes.values()]).sum(axis=0)
     shared = read.table.index[(flags >= 3) & (3 * flags >= read.table.count(axis=1).to_numpy())]
     if len(shared):
         when = listing(map(str, shared), most=3)
         text = f"A third or more of the series are flagged at once, which suggests a real event, at {when}."
         yield Notice("together", text, warns=False)
-    doubtful = overview["sensor"][overview["flagged"] > _MANY * overview["readings"]]
+    doubtful = overview["sensor"][overview["flagged"] > MANY_FLAGS * overview["readings"]]
     if len(doubtful):
         yield Notice(
             "many-faults",
-            f"Over {_MANY:.0%} of the readings are flagged in {listing(doubtful)}. Look at the plot: the signal may be"
-            " too abrupt for the model.",
+            f"Over {MANY_FLAGS:.0%} of the readings are flagged in {listing(doubtful)}. Look at the plot: the signal"
+            " may be too abrupt for the model.",
         )

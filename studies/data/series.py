@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from ..estimators.fault_bucket.fitting import fit_bucket
-from ..estimators.fault_bucket.inference import bucket_smooth, retrospect
-from ..estimators.fault_bucket.model import BucketEstimate, BucketModel, noise_of, process_of
-from ..estimators.fault_bucket.passes import Noise
-from ..estimators.fault_bucket.series import Series, checked_series, find_shifts
-from ..estimators.matern import Process, leave_one_out
+from ...core.arrays import Floats, Ints
+from ...estimators.fault_bucket.fitting import fit_bucket
+from ...estimators.fault_bucket.inference import bucket_smooth, retrospect
+from ...estimators.fault_bucket.model import BucketEstimate, BucketModel, noise_of, process_of
+from ...estimators.fault_bucket.passes import Noise
+from ...estimators.fault_bucket.series import Series, checked_series, find_shifts
+from ...estimators.matern import Process, leave_one_out
 
 DEGREES_OF_FREEDOM = 4.0
 PENALTY = 3.5
+_SWEEPS = 60
 
 
 class Cleaned(NamedTuple):
@@ -25,11 +26,15 @@ class Cleaned(NamedTuple):
     model: BucketModel
 
 
+Cleaner = Callable[[Floats, Floats], Cleaned]
+"""From a series' values and times."""
+
+
 def _cleaned(found: BucketEstimate, model: BucketModel) -> Cleaned:
     return Cleaned(found.estimate, found.sd, found.fault_probability, found.jumps, model)
 
 
-def _with_modes(modes: int) -> Callable[[Floats, Floats], Cleaned]:
+def _with_modes(modes: int) -> Cleaner:
     def method(values: Floats, times: Floats) -> Cleaned:
         model = fit_bucket(values, times=times, modes=modes)
         return _cleaned(bucket_smooth(values, model, times=times), model)
@@ -54,14 +59,14 @@ def _student(values: Floats, times: Floats) -> Cleaned:
     return _cleaned(retrospect(checked_series(values, times), model, student_noise(model.noise_sd)), model)
 
 
-def lasso(process: Process, centred: Series, noise: float, sweeps: int = 60) -> Floats:
+def lasso(process: Process, centred: Series, noise: float) -> Floats:
     """The outliers o that minimise half the squared whitened y - o, plus PENALTY times their standardised l1 norm.
 
     By reweighting: an outlier acts as further noise, of the variance |o| / its weight.
     """
     kept = np.full(len(centred.values), noise)
     weight = PENALTY / np.sqrt(leave_one_out(process, centred.steps, centred.values, kept)[1] + noise)
-    for _ in range(sweeps):
+    for _ in range(_SWEEPS):
         mean, variance = leave_one_out(process, centred.steps, centred.values, kept)
         residual = np.nan_to_num(centred.values - mean)
         size = np.maximum(np.abs(residual) - weight * (variance + noise), 0.0)
@@ -88,7 +93,7 @@ def _sparse(values: Floats, times: Floats) -> Cleaned:
     return Cleaned(levels + mean + gain * np.nan_to_num(used - mean), sd, expit(excess / 2), jumps, model)
 
 
-METHODS: dict[str, Callable[[Floats, Floats], Cleaned]] = {
+METHODS: dict[str, Cleaner] = {
     "fault-bucket": _with_modes(3),
     "markov": _with_modes(1),
     "student-t": _student,

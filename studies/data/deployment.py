@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, listing, suggestion
-from ..estimators.field.learning import Field, learn_field
-from ..estimators.field.noise import NOISE_MODELS, NoiseModel
-from ..scenarios.checks import Notice
-from ..scenarios.graphs import natural_order
-from ..scenarios.tables import Positions, Readings, TableOptions, read_positions, read_readings
-from ..scenarios.tables.table import Source
+from ...core.arrays import Floats
+from ...core.errors import InputError, listing
+from ...estimators.field.learning import Field, learn_field
+from ...estimators.field.noise import NoiseModel
+from ...scenarios.checks import Notice
+from ...scenarios.graphs import natural_order
+from ...scenarios.sites import match_names
+from ...scenarios.tables import Positions, Readings, TableOptions, read_positions, read_readings
+from ...scenarios.tables.table import Source
+from .conventions import FLAGGED
 
-DEFAULT_METHOD = "fault-bucket"
-MOST_SENSORS, MOST_READINGS = 10_000, 5_000_000
+_MOST_SENSORS, _MOST_READINGS = 10_000, 5_000_000
 _FEWEST_SENSORS, _STUCK_READINGS = 3, 10
 
 
@@ -24,7 +25,6 @@ _FEWEST_SENSORS, _STUCK_READINGS = 3, 10
 class Deployment:
     readings: Readings  # as read, on its grid
     positions: Positions  # all of the sensors file
-    columns: dict[str, str]  # the column of each sensor that has one
     table: pd.DataFrame  # the readings that are used, under their sensors' names
     notices: list[Notice]
 
@@ -36,33 +36,34 @@ class Deployment:
     def learn(self, noise: NoiseModel, progress: Callable[[float], None]) -> Field:
         return learn_field(self.points, self.table.to_numpy(), noise, progress)
 
-
-def noise_model(method: str) -> NoiseModel:
-    if method not in NOISE_MODELS:
-        raise InputError(f"method is {method!r}, which is not known. {suggestion(str(method), NOISE_MODELS)}")
-    return NOISE_MODELS[method]
+    def flagged_shares(self, field: Field) -> pd.Series:
+        return (field.fault_probability > FLAGGED).sum(axis=0) / self.table.count()
 
 
 def read_places(source: Source, options: TableOptions | None) -> Positions:
-    """The options are meant for the readings, so positions get them only if they cannot be read without."""
-    try:
-        return read_positions(source)
-    except InputError as plain:
+    """The options are meant for the readings, so positions get only as many as they cannot be read without."""
+    attempts: list[TableOptions | None] = [None, options]
+    if options and options.encoding:  # in place of the guess that a file which is not UTF-8 is cp1252
+        attempts[:1] = TableOptions(encoding="utf-8"), TableOptions(encoding=options.encoding)
+    failures = []
+    for attempt in attempts:
         try:
-            return read_positions(source, options)
-        except InputError:
-            raise plain from None
+            return read_positions(source, options=attempt)
+        except InputError as failure:
+            failures.append(failure)
+    raise failures[-2]
 
 
 def read_deployment(readings: Source, sensors: Source, options: TableOptions | None) -> Deployment:
-    read, positions = read_readings(readings, options).on_grid(), read_places(sensors, options)
-    columns = _matched(list(read.table.columns), positions.names)
+    read, positions = read_readings(readings, options=options).on_grid(), read_places(sensors, options)
+    columns = match_names(positions.names, read.table.columns)
     if not columns:
         raise InputError(
             f"{read.source} has the sensors {listing(read.table.columns)}, but positions are given for"
             f" {listing(positions.names)}. Use the same names in both."
         )
-    notices = [Notice("data", note, warns=False) for note in (*read.notes, *positions.notes)]
+    notices = [Notice("data", note, warns=False) for note in read.notes]
+    notices += [Notice("data", f"Positions: {note}", warns=False) for note in positions.notes]
     if unplaced := list(read.table.columns.difference(list(columns.values()), sort=False)):
         notices.append(Notice("no-position", f"Sensors without a position were left out: {listing(unplaced)}."))
     # In one order, whatever the files' is, so that it changes no result.
@@ -78,17 +79,9 @@ def read_deployment(readings: Source, sensors: Source, options: TableOptions | N
     if len(copies):  # they would make the sensors look free of noise
         text = f"Sensors that repeat another's position and readings were left out of the model: {listing(copies)}."
         table, notices = table.drop(columns=copies), [*notices, Notice("copies", text, warns=False)]
-    deployment = Deployment(read, positions, columns, table, notices)
+    deployment = Deployment(read, positions, table, notices)
     _check(deployment)
     return deployment
-
-
-def _matched(columns: list[str], names: list[str]) -> dict[str, str]:
-    """Exact names first; then letter case is passed over, as in a scenario."""
-    exact = set(columns) & set(names)
-    spare = {column.casefold(): column for column in columns if column not in exact}
-    found = {name: name if name in exact else spare.pop(name.casefold(), None) for name in names}
-    return {name: column for name, column in found.items() if column is not None}
 
 
 def _check(deployment: Deployment) -> None:
@@ -98,10 +91,10 @@ def _check(deployment: Deployment) -> None:
             f"{source}: a field needs at least {_FEWEST_SENSORS} sensors with readings and a position, but there are"
             f" {table.shape[1]}. For single series, use `clean`."
         )
-    if table.shape[1] > MOST_SENSORS or table.size > MOST_READINGS:
+    if table.shape[1] > _MOST_SENSORS or table.size > _MOST_READINGS:
         raise InputError(
-            f"{source} has {table.shape[1]:,} sensors and {len(table):,} epochs, but the limits are {MOST_SENSORS:,}"
-            f" sensors and {MOST_READINGS:,} readings. Split it, or set a longer step (--step)."
+            f"{source} has {table.shape[1]:,} sensors and {len(table):,} epochs, but the limits are {_MOST_SENSORS:,}"
+            f" sensors and {_MOST_READINGS:,} readings. Split it, or set a longer step (--step)."
         )
     if not np.ptp(deployment.points, axis=0).any():
         raise InputError(f"{source}: all its sensors stand at one position, so nothing shows how the field varies.")

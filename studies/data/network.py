@@ -7,17 +7,17 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, listing
-from ..core.options import validated
-from ..network.generators import nearest_pairs
-from ..network.topology import Topology
-from ..scenarios.checks import Notice
-from ..scenarios.graph_files import arcs_of_file
-from ..scenarios.graphs import NetworkOptions, lay_out
-from ..scenarios.sites import Sites
-from ..scenarios.tables import Positions, read_links
-from ..scenarios.tables.table import Source
+from ...core.arrays import Floats
+from ...core.errors import InputError, listing
+from ...core.options import validated
+from ...network.generators import nearest_pairs
+from ...network.topology import Topology
+from ...scenarios.checks import Notice
+from ...scenarios.graph_files import arcs_of_file
+from ...scenarios.graphs import NetworkOptions, lay_out
+from ...scenarios.sites import Sites
+from ...scenarios.tables import Positions, read_links
+from ...scenarios.tables.table import Source
 
 _NEAREST = (4, 5, 6, 7, 8)
 _THRESHOLDS = (0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.0)

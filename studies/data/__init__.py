@@ -1,0 +1,1 @@
+"""The studies of a user's own readings: `clean`, `predict` and `fit`."""
