@@ -5,10 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gossipsense.estimators.fault_bucket.dense import windowed_bucket_filter
-from gossipsense.estimators.fault_bucket.fitting import fit_bucket
-from gossipsense.estimators.fault_bucket.inference import bucket_filter, bucket_smooth
-from gossipsense.estimators.fault_bucket.model import BucketModel
+from gossipsense.estimators import BucketModel, bucket_filter, bucket_smooth, fit_bucket, windowed_bucket_filter
 
 from .harness import Row, peak_bytes, race
 
@@ -32,7 +29,7 @@ def rows() -> Iterator[Row]:
     yield Row("Fitting the fault bucket: time at ten times the length", slow / quick, at_most=12)
     # The dense form computes each covariance once, and calls LAPACK directly for one factorisation a reading.
     runners = [functools.partial(infer, series(5_000), MODEL) for infer in (bucket_filter, windowed_bucket_filter)]
-    gap = np.abs(runners[0]().estimate - runners[1]().estimate).max()
+    gap = np.abs(runners[0]().mean - runners[1]().mean).max()
     assert gap < 1e-4, f"the two forms do different work: they differ by {gap}"
     ours, dense = race(*runners, rounds=3)
     yield Row("Fault bucket, times its dense window of 100", dense / ours, at_least=50)

@@ -5,9 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gossipsense.estimators.kriged.batch import kriged_filter, robust_kriged_filter
-from gossipsense.estimators.kriged.model import KrigedModel, LowRank
-from gossipsense.estimators.kriged.online import OnlineKriging
+from gossipsense.estimators import KrigedModel, LowRank, OnlineKriging, kriged_filter, robust_kriged_filter
 
 from .harness import Row, peak_bytes, race
 

@@ -8,22 +8,22 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from gossipsense.core.arrays import Floats
-from gossipsense.estimators.effects.model import RandomEffects
+from gossipsense.estimators import EffectsModel, effects_filter, effects_smooth
 from gossipsense.studies.papers.student import METHODS, SHIFT, example, outliers
 
 from .harness import Row, peak_bytes, race
 
 
-def _data(times: int, locations: int) -> tuple[RandomEffects, Floats, Floats]:
-    model, basis = example(locations)
+def _data(times: int, locations: int) -> tuple[Floats, EffectsModel]:
+    model = example(locations)
     marked = outliers("isolated", 15 * locations // 256, 0, (times, locations))
-    return model, model.simulate(times, basis)[1] + SHIFT * marked, basis
+    return model.simulate(times)[1] + SHIFT * marked, model
 
 
-def _numpy_filter(model: RandomEffects, readings: Floats, S: Floats) -> Floats:
+def _numpy_filter(readings: Floats, model: EffectsModel) -> Floats:
     """The fixed-rank Gaussian filter in information form: the smooth part's means and variances."""
-    mean, P, H, out = model.initial_mean, model.initial_covariance, model.transition, []
-    identity, variance = np.eye(len(P)), model.noise_variance + model.micro_variance
+    mean, P, H, S, out = model.initial_mean, model.initial_covariance, model.transition, model.basis, []
+    identity, variance = np.eye(len(P)), model.noise + model.micro_variance
     for values in readings:
         seen = ~np.isnan(values)
         rows = S[seen]
@@ -31,21 +31,21 @@ def _numpy_filter(model: RandomEffects, readings: Floats, S: Floats) -> Floats:
         P = cho_solve(cho_factor(J, check_finite=False), identity, check_finite=False)
         mean = mean + P @ ((values[seen] - rows @ mean) @ rows) / variance
         out.append((S @ mean, np.einsum("ij,ij->i", S @ P, S)))
-        mean, P = H @ mean, H @ P @ H.T + model.innovation
+        mean, P = H @ mean, H @ P @ H.T + model.process_noise
     return np.array(out)
 
 
 def rows() -> Iterator[Row]:
-    model, readings, basis = _data(50, 256)
-    assert np.allclose(_numpy_filter(model, readings, basis)[:, 0], model.filter(readings, basis).smooth_mean)
-    ours = [partial(model.filter, readings, basis, robust=robust) for robust in METHODS.values()]
-    peer, gaussian, student, chain = race(partial(_numpy_filter, model, readings, basis), *ours, rounds=20)
+    readings, model = _data(50, 256)
+    assert np.allclose(_numpy_filter(readings, model)[:, 0], effects_filter(readings, model).macro_mean)
+    ours = [partial(effects_filter, readings, model, robustness=robust) for robust in METHODS.values()]
+    peer, gaussian, student, chain = race(partial(_numpy_filter, readings, model), *ours, rounds=20)
     yield Row("Gaussian filter on 256 x 50, times the cost of one in NumPy", gaussian / peer)
     yield Row("Student-t filter, times the cost of the faster Gaussian one", student / min(peer, gaussian), at_most=10)
     yield Row("Fault-chain filter, times the cost of the faster Gaussian one", chain / min(peer, gaussian), at_most=10)
     cases = _data(50, 256), _data(500, 256), _data(50, 2560)
-    for name, method in (("filter", RandomEffects.filter), ("smoother", RandomEffects.smooth)):
-        runners = [partial(method, *case, robust=METHODS["Student-t"]) for case in cases]
+    for name, method in (("filter", effects_filter), ("smoother", effects_smooth)):
+        runners = [partial(method, *case, robustness=METHODS["Student-t"]) for case in cases]
         # The small case runs ten times a lap, since the best of short laps escapes more of a machine's hiccups.
         tenfold, *times = race(partial(timeit, runners[0], number=10), *runners[1:])
         for what, (base, *larger) in (

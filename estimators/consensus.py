@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..core.arrays import Floats, numbers
+from ..core.arrays import Floats
 from ..core.compiled import kernel
 from ..core.errors import InputError
+from .checks import number, positive, shaped, whole
 
 
 class Gains(NamedTuple):
@@ -52,22 +53,27 @@ def exact_detection_errors(
     """False-alarm and miss probabilities, (epochs, sensors) each; row k - 1 is after k readings.
 
     They are exact for Gaussian readings and every link in every epoch, where X is Gaussian. `adjacency` is
-    (sensors, sensors), and `shift` is each sensor's change of mean in standard deviations.
+    (sensors, sensors), with 1 where the row's sensor hears the column's, and 0 elsewhere. `shift` is each sensor's
+    change of mean in standard deviations. Probabilities are NaN once gains that are too large have made X overflow.
     """
-    links, energy = numbers(adjacency, "adjacency"), numbers(shift, "shift") ** 2
-    if energy.ndim != 1 or links.shape != 2 * energy.shape:
-        raise InputError("adjacency must be a square matrix with a row for each entry of shift.")
+    energy = shaped(shift, "shift", ("sensors",)) ** 2
+    links = shaped(adjacency, "adjacency", 2 * energy.shape, hint="It needs a row for each entry of shift.")
+    if not np.isin(links, (0, 1)).all() or links.diagonal().any():
+        raise InputError("adjacency must hold only 0 and 1, with 0 on its diagonal: links have no weights or loops.")
+    epochs, link_noise = whole(epochs, "epochs"), number(link_noise, "link_noise", 0)
+    gains = Gains(positive(a, "a"), number(b0, "b0", 0), number(tau, "tau", 0))
     degrees, diagonal = links.sum(axis=1), np.diag_indices(len(links))
     laplacian = np.diag(degrees) - links
     mean, P = np.zeros(len(links)), np.zeros_like(links)  # under the alternative; the null mirrors it
     means, variances = np.empty((2, epochs, len(links)))
     with np.errstate(all="ignore"):
-        for k, (alpha, beta) in enumerate(Gains(a, b0, tau).during(range(epochs))):
+        for k, (alpha, beta) in enumerate(gains.during(range(epochs))):
             A = -beta * laplacian
             A[diagonal] += 1 - alpha
             mean, P = A @ mean + alpha * energy / 2, A @ P @ A.T
             P[diagonal] += alpha**2 * energy + (beta * link_noise) ** 2 * degrees
             means[k], variances[k] = mean, P[diagonal]
         error = special.ndtr(-means / np.sqrt(variances))
+    error[~np.isfinite(variances)] = np.nan
     unreached = variances == 0  # X is exactly 0, which decides for the null
     return np.where(unreached, 0.0, error), np.where(unreached, 1.0, error)

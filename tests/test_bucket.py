@@ -11,11 +11,15 @@ from scipy.special import gamma, kv, softmax
 from scipy.stats import mannwhitneyu, multivariate_normal, norm
 
 from gossipsense.core import InputError
-from gossipsense.estimators.fault_bucket.baseline import three_sigma_filter
-from gossipsense.estimators.fault_bucket.dense import windowed_bucket_filter
-from gossipsense.estimators.fault_bucket.fitting import fit_bucket
-from gossipsense.estimators.fault_bucket.inference import bucket_filter, bucket_smooth
-from gossipsense.estimators.fault_bucket.model import BucketModel, noise_of
+from gossipsense.estimators import (
+    BucketModel,
+    bucket_filter,
+    bucket_smooth,
+    fit_bucket,
+    three_sigma_filter,
+    windowed_bucket_filter,
+)
+from gossipsense.estimators.fault_bucket.model import noise_of
 from gossipsense.estimators.fault_bucket.passes import reweigh
 from gossipsense.studies.papers import bucket as paper
 from gossipsense.studies.results import Result
@@ -60,13 +64,13 @@ def test_without_faults_it_is_the_gaussian_process(smoothness, length_scale):
     y[[0, 7, 8, 39]] = np.nan
     K, z, used = gram(model, times), y - model.mean, np.flatnonzero(~np.isnan(y))
     smooth, online = bucket_smooth(y, model, times=times), bucket_filter(y, model, times=times)
-    close([smooth.estimate - model.mean, smooth.sd], conditional(K, z, 0.04, used))
+    close([smooth.mean - model.mean, smooth.sd], conditional(K, z, 0.04, used))
     close(online.log_likelihood, multivariate_normal(cov=(K + 0.04 * np.eye(40))[np.ix_(used, used)]).logpdf(z[used]))
     for t in range(2, 40):
         for mean, sd, known in (
-            (online.prediction, online.prediction_sd, used < t),
-            (online.estimate, online.sd, used <= t),
-            (smooth.prediction, smooth.prediction_sd, used != t),
+            (online.predicted_mean, online.predicted_sd, used < t),
+            (online.mean, online.sd, used <= t),
+            (smooth.predicted_mean, smooth.predicted_sd, used != t),
         ):
             close([mean[t] - model.mean, sd[t]], np.array(conditional(K, z, 0.04, used[known]))[:, t])
 
@@ -82,7 +86,7 @@ def test_the_recursion_follows_the_papers_dense_formulas():
         mean = k @ inverse @ z[:t]
         variance = K[t, t] - k @ (inverse - W) @ k - mean**2  # eq. 4
         p = softmax(np.log(prior) + norm.logpdf(z[t], mean, np.sqrt(variance + variances)))
-        close([found.prediction[t] - model.mean, found.prediction_sd[t] ** 2], [mean, variance])
+        close([found.predicted_mean[t] - model.mean, found.predicted_sd[t] ** 2], [mean, variance])
         close(found.fault_probability[t], 1 - p[0])
         V = np.linalg.inv(inverse)
         each = [np.linalg.inv(np.block([[V, k[:, None]], [k, K[t, t] + v]])) for v in variances]
@@ -96,9 +100,9 @@ def test_the_state_space_and_dense_forms_agree(seed, smoothness, length_scale, d
     times, y, _ = drawn(model, 30, seed)
     y[[seed % 30, 11]], times[20] = np.nan, times[19]
     samples = model.samples(fault=2)
-    pairs = zip(bucket_filter(y, samples, times=times), windowed_bucket_filter(y, samples, times=times), strict=True)
-    for ours, dense in pairs:
-        close(ours, dense)
+    ours, dense = (vars(infer(y, samples, times=times)) for infer in (bucket_filter, windowed_bucket_filter))
+    for name in ours:
+        close(ours[name], dense[name])
 
 
 def test_a_window_takes_another_kernel_and_forgets_older_readings():
@@ -108,7 +112,7 @@ def test_a_window_takes_another_kernel_and_forgets_older_readings():
     times, y, _ = drawn(MODEL, 25)
     found = windowed_bucket_filter(y, replace(MODEL, fault_probability=0), times=times, kernel=kernel, window=6)
     expected = np.array(conditional(kernel(times[:, None] - times), y - 3, 0.04, np.arange(18, 24)))[:, 24]
-    close([found.prediction[24] - 3, found.prediction_sd[24]], expected)
+    close([found.predicted_mean[24] - 3, found.predicted_sd[24]], expected)
     with pytest.raises(InputError, match="not positive definite"):
         windowed_bucket_filter(y, MODEL, kernel=lambda lags: 1 + lags)
 
@@ -123,7 +127,7 @@ def test_one_reading_gives_the_exact_posterior_of_signal_and_fault():
     first, second = (((broken * signal**k).sum() + (sound * signal**k).sum()) / total for k in (1, 2))
     size, square = ((broken * fault**k).sum() / total for k in (1, 2))
     for found in (bucket_filter([6.5], model), bucket_smooth([6.5], model)):
-        close(np.ravel([found.estimate, found.sd**2]), [first, second - first**2], 1e-6)
+        close(np.ravel([found.mean, found.sd**2]), [first, second - first**2], 1e-6)
         close(np.ravel([found.fault, found.fault_sd**2]), [size, square - size**2], 1e-6)
         close(found.fault_probability, broken.sum() / total, 1e-6)
 
@@ -151,7 +155,7 @@ def test_retrospect_is_near_the_sum_over_all_faults():
     weights = softmax(logs + histories.sum(axis=1) * np.log(0.05 / 0.95))
     found = bucket_smooth(z + 3, model)
     close(found.fault_probability, weights @ histories, 0.03)
-    close(found.estimate - 3, weights @ [conditional(K, z, noise, np.arange(9))[0] for noise in noises], 0.02)
+    close(found.mean - 3, weights @ [conditional(K, z, noise, np.arange(9))[0] for noise in noises], 0.02)
 
 
 def test_samples_are_weighed_by_the_readings_so_far():
@@ -161,9 +165,12 @@ def test_samples_are_weighed_by_the_readings_so_far():
     assert found.sample_weights.argmax() == 4  # the true one
     early = [bucket_filter(y[:10], sample, times=times[:10]) for sample in samples]
     weights = softmax([each.log_likelihood for each in early])
-    close(found.estimate[9], weights @ [each.estimate[9] for each in early])
-    close(found.prediction[10], weights @ [bucket_filter(y, sample, times=times).prediction[10] for sample in samples])
-    close(bucket_smooth(y, samples, times=times).estimate, bucket_smooth(y, samples[4], times=times).estimate, 1e-3)
+    close(found.mean[9], weights @ [each.mean[9] for each in early])
+    close(
+        found.predicted_mean[10],
+        weights @ [bucket_filter(y, sample, times=times).predicted_mean[10] for sample in samples],
+    )
+    close(bucket_smooth(y, samples, times=times).mean, bucket_smooth(y, samples[4], times=times).mean, 1e-3)
 
 
 @pytest.mark.parametrize("smoothness", [0.5, 2.5])
@@ -190,7 +197,7 @@ def test_a_real_jump_locks_out_no_readings_for_good(height, ramp):
     for infer, settled in ((bucket_filter, 360), (bucket_smooth, 300 if ramp == 1 else 330)):
         found = infer(y + jump, model)
         assert (found.fault_probability[settled:] > 0.5).mean() < 0.01
-        assert np.abs(found.estimate - signal - jump)[settled:].mean() < 0.06
+        assert np.abs(found.mean - signal - jump)[settled:].mean() < 0.06
 
 
 def test_the_papers_own_form_can_lock_out():
@@ -205,7 +212,7 @@ def test_a_short_bias_and_wild_readings_are_faults_of_the_right_size():
     fault[200:230], fault[0], fault[400] = 2.0, 1e12, -1e6
     found = bucket_smooth(y + fault, fit_bucket(y + fault))
     assert ((found.fault_probability > 0.5) == (fault != 0)).all()
-    assert np.abs(found.estimate - signal).max() < 0.2
+    assert np.abs(found.mean - signal).max() < 0.2
     assert np.abs(found.fault - fault).max() < 0.4
 
 
@@ -218,7 +225,7 @@ def test_the_baseline_is_the_gaussian_process_on_the_readings_it_keeps():
     root = np.linalg.cholesky(K + 0.04 * np.eye(200))
     close(found.threshold, 3 * np.sqrt(np.mean((np.diag(root) * np.linalg.solve(root, training - 3))[3:] ** 2)))
     mean, sd = conditional(K[:80, :80], y - 3, 0.04, np.flatnonzero(~found.rejected[:79]))
-    close([found.prediction[79] - 3, found.prediction_sd[79]], [mean[79], sd[79]])
+    close([found.predicted_mean[79] - 3, found.predicted_sd[79]], [mean[79], sd[79]])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The kriged filters, against a brute-force joint Gaussian and cvxpy."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,17 +12,18 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from gossipsense.core import InputError
-from gossipsense.estimators.kriged.batch import kriged_filter, robust_kriged_filter, robust_kriged_path
-from gossipsense.estimators.kriged.fitting import fit_kriged
-from gossipsense.estimators.kriged.model import KrigedModel, LowRank
-from gossipsense.estimators.kriged.online import OnlineKriging
+from gossipsense.estimators import (
+    KrigedModel,
+    LowRank,
+    OnlineKriging,
+    fit_kriged,
+    kriged_filter,
+    robust_kriged_filter,
+    robust_kriged_path,
+)
 from gossipsense.network.routing import routing_matrix, select_paths
 from gossipsense.studies.papers import kriged as paper
 from gossipsense.studies.results import Result
-
-
-def changed(model, **changes):
-    return KrigedModel(**vars(model) | changes)
 
 
 def dense(small_scale):
@@ -155,7 +158,7 @@ def test_how_far_out_an_outlier_lies_does_not_matter(size):
 def test_results_do_not_depend_on_units(unit):
     model, readings = case(6, epochs=40, spikes=3)
     squared = ("process_noise", "small_scale", "noise", "initial_covariance")
-    other = changed(model, initial_mean=model.initial_mean * unit, **{k: vars(model)[k] * unit**2 for k in squared})
+    other = replace(model, initial_mean=model.initial_mean * unit, **{k: vars(model)[k] * unit**2 for k in squared})
     for run in (
         robust_kriged_filter,
         lambda y, m: OnlineKriging(m).update(y),
@@ -225,7 +228,7 @@ def test_outliers_hardly_move_the_learnt_covariances(guess, size):
     model = random_model(rng, places=4)
     clean = simulate(model, 400, rng)[1]
     spoilt = clean + size * (rng.random(clean.shape) < 0.03)
-    start = changed(model, process_noise=guess, small_scale=guess * np.eye(4))
+    start = replace(model, process_noise=guess, small_scale=guess * np.eye(4))
     wanted, found = fit_kriged(clean, start, penalty=np.inf), fit_kriged(spoilt, start)
     for name in ("process_noise", "small_scale"):
         assert np.linalg.norm(vars(found)[name] - vars(wanted)[name]) < 0.15 * np.linalg.norm(vars(wanted)[name])
@@ -251,10 +254,10 @@ def test_with_no_readings_the_estimate_is_the_prior():
     [
         (lambda m, y: kriged_filter(y[:, :4], m), "readings is 8 x 4, but must be epochs x 5"),
         (lambda m, y: kriged_filter(y + np.inf, m), "readings must hold finite"),
-        (lambda m, y: changed(m, process_noise=[1, 1]), "process_noise has the shape 2, but must have 2 x 2"),
-        (lambda m, y: changed(m, noise=[1, 1, 0, 1, 1]), r"noise\[2\] is 0"),
-        (lambda m, y: changed(m, small_scale=np.ones((5, 5)) - 0.5 * np.eye(5)), "small_scale is not a covariance"),
-        (lambda m, y: changed(m, small_scale=LowRank(np.ones((4, 2)))), "small_scale.factor is 4 x 2"),
+        (lambda m, y: replace(m, process_noise=[1, 1]), "process_noise is a vector of 2, but must be 2 x 2"),
+        (lambda m, y: replace(m, noise=[1, 1, 0, 1, 1]), r"noise\[2\] is 0"),
+        (lambda m, y: replace(m, small_scale=np.ones((5, 5)) - 0.5 * np.eye(5)), "small_scale is not a covariance"),
+        (lambda m, y: replace(m, small_scale=LowRank(np.ones((4, 2)))), "small_scale.factor is 4 x 2"),
         (lambda m, y: robust_kriged_filter(y, m, penalty=np.nan), "penalty is nan"),
         (lambda m, y: robust_kriged_path(y, m, penalties=3), "penalties is 3"),
         (lambda m, y: OnlineKriging(m, patience=0), "patience is 0"),

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from gossipsense.core import InputError
-from gossipsense.estimators.markov_series import kalman_filter, markov_filter
+from gossipsense.estimators import kalman_filter, markov_filter
 from gossipsense.studies.papers import markov as paper
 from gossipsense.studies.results import Result
 
@@ -99,9 +99,9 @@ def test_recovery_follows_a_jump_that_stretch_alone_locks_out():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"transition": np.ones((4, 1, 1))}, "transition has the shape 4 x 1 x 1, but must have 1 x 1 or 5 x 1 x 1"),
-        ({"initial_mean": [0, 0]}, "transition has the shape a single number, but must have 2 x 2"),
-        ({"observation": [1, 1]}, "observation has the shape 2"),
+        ({"transition": np.ones((4, 1, 1))}, "transition is 4 x 1 x 1, but must be 1 x 1 or 5 x 1 x 1"),
+        ({"initial_mean": [0, 0]}, "transition is a single number, but must be 2 x 2"),
+        ({"observation": [1, 1]}, "observation is a vector of 2"),
         ({"noise": 0}, "noise is singular"),
         ({"process_noise": -1}, "process_noise is not a covariance"),
         ({"onset": 1.5}, "onset is 1.5"),

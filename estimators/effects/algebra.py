@@ -25,28 +25,28 @@ def factor_of(matrix: Floats) -> Floats:
 
 
 @compiled
-def solve_lower(L: Floats, right: Floats) -> Floats:
-    """L^-1 right, with zeros for empty pivots."""
+def solve_lower(root: Floats, right: Floats) -> Floats:
+    """The solution of root @ x = right, with zeros for empty pivots."""
     out = right.copy()
-    for i in range(len(L)):
+    for i in range(len(root)):
         target = out[i]
         for k in range(i):
-            source, factor = out[k], L[i, k]
+            source, factor = out[k], root[i, k]
             for j in range(len(target)):
                 target[j] -= factor * source[j]
-        factor = 1.0 / L[i, i] if L[i, i] > 0.0 else 0.0
+        factor = 1.0 / root[i, i] if root[i, i] > 0.0 else 0.0
         for j in range(len(target)):
             target[j] *= factor
     return out
 
 
 @compiled
-def absorb(rows: Floats, S: Floats, mean: Floats, L: Floats) -> tuple[Floats, Floats, bool]:
-    """N(mean, L L') times the sites: its mean, its covariance, and whether it is proper."""
-    n, r = S.shape
+def absorb(rows: Floats, basis: Floats, mean: Floats, root: Floats) -> tuple[Floats, Floats, bool]:
+    """N(mean, root root') times the sites: its mean, its covariance, and whether it is proper."""
+    n, r = basis.shape
     A, pull = np.zeros((r, r)), np.zeros(r)
     for start in range(0, n, 256):  # in blocks that stay in the cache
-        block = S[start : start + 256]
+        block = basis[start : start + 256]
         weighted, gaps = np.empty_like(block), block @ mean
         for i in range(len(block)):
             precision = rows[start + i, PRECISION]
@@ -55,13 +55,13 @@ def absorb(rows: Floats, S: Floats, mean: Floats, L: Floats) -> tuple[Floats, Fl
                 weighted[i, j] = precision * block[i, j]
         _add(A.reshape(-1), (block.T @ weighted).reshape(-1))
         _add(pull, gaps @ block)
-    M = L.T @ (A @ L)
+    M = root.T @ (A @ root)
     for j in range(r):
         M[j, j] += 1.0
     R, proper = factor_of(M), True
     for j in range(r):
         proper &= R[j, j] > 0.1  # negative sites may widen the belief, but not without bound
-    F = solve_lower(R, L.T.copy())
+    F = solve_lower(R, root.T.copy())
     moved = (F @ pull) @ F
     _add(moved, mean)
     return moved, F.T @ F, proper
@@ -74,12 +74,12 @@ def _add(target: Floats, source: Floats) -> None:
 
 
 @compiled
-def project(rows: Floats, S: Floats, mean: Floats, P: Floats) -> tuple[float, bool]:
+def project(rows: Floats, basis: Floats, mean: Floats, covariance: Floats) -> tuple[float, bool]:
     """Set each reading's MEAN and VARIANCE. Returns the largest move, in sds, and whether all cavities are proper."""
     move, proper = 0.0, True
-    for start in range(0, len(S), 256):
-        block = S[start : start + 256]
-        means, cross = block @ mean, block @ P
+    for start in range(0, len(basis), 256):
+        block = basis[start : start + 256]
+        means, cross = block @ mean, block @ covariance
         for i in range(len(block)):
             row, variance = rows[start + i], 0.0
             for j in range(len(mean)):

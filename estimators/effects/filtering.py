@@ -33,12 +33,12 @@ _REJECTED = 4.0  # standard deviations from what the other readings imply
 
 
 class Problem(NamedTuple):
-    """A leading axis of length 1 stands for all times."""
+    """A leading axis of length 1 stands for all epochs."""
 
-    rows: Floats  # (times, n, SLOTS)
-    basis: Floats  # (times, n, r)
-    transition: Floats  # (times, r, r), from each time to the next
-    innovation: Floats  # (times, r, r)
+    rows: Floats  # (epochs, n, SLOTS)
+    basis: Floats  # (epochs, n, r)
+    transition: Floats  # (epochs, r, r), from each time to the next
+    process_noise: Floats  # (epochs, r, r)
     tails: Tails
     chain: FaultChain
     robust: bool
@@ -47,36 +47,36 @@ class Problem(NamedTuple):
 
 
 class Track(NamedTuple):
-    """The belief about the effects. Row 0 of the first two is given, and the rest is filled in."""
+    """The belief about the state. Row 0 of the first two is given, and the rest is filled in."""
 
-    predicted_means: Floats  # (times + 1, r)
-    predicted_covariances: Floats  # (times + 1, r, r)
-    means: Floats  # (times, r)
-    covariances: Floats  # (times, r, r)
-    jumps: Floats  # (times, r), variance added where the state was found to have jumped
-    settled: Bools  # (times,)
+    predicted_means: Floats  # (epochs + 1, r)
+    predicted_covariances: Floats  # (epochs + 1, r, r)
+    means: Floats  # (epochs, r)
+    covariances: Floats  # (epochs, r, r)
+    jumps: Floats  # (epochs, r), variance added where the state was found to have jumped
+    settled: Bools  # (epochs,)
 
 
 @compiled
-def _share_suspicion(rows: Floats, S: Floats) -> None:
+def _share_suspicion(rows: Floats, basis: Floats) -> None:
     """Raise each prior to the square of the share of faults among the other readings under the same functions.
 
     Otherwise the few readings of a faulty region that happen to lie near the prediction draw the rest in.
     """
-    n, r = S.shape
+    n, r = basis.shape
     total, faulty, faults = np.zeros(r), np.zeros(r), np.zeros(n)
     for i in range(n):
         rows[i, RESIDUAL] = math.inf  # so that the first sweep is still a cautious one
         if not math.isnan(rows[i, VALUE]):
             faults[i] = fault_probability(rows[i, PRIOR], rows[i, EVIDENCE])
             for j in range(r):
-                total[j] += S[i, j] ** 2
-                faulty[j] += S[i, j] ** 2 * faults[i]
+                total[j] += basis[i, j] ** 2
+                faulty[j] += basis[i, j] ** 2 * faults[i]
     for i in range(n):
         near = doubted = 0.0
         for j in range(r):
-            if S[i, j] != 0.0 and total[j] > 0.0:
-                own = S[i, j] ** 2 / total[j]
+            if basis[i, j] != 0.0 and total[j] > 0.0:
+                own = basis[i, j] ** 2 / total[j]
                 near += own
                 doubted += own * (faulty[j] / total[j] - own * faults[i])
         if near > 0.0 and not math.isnan(rows[i, VALUE]):
@@ -85,9 +85,9 @@ def _share_suspicion(rows: Floats, S: Floats) -> None:
 
 @compiled
 def _settle(
-    problem: Problem, rows: Floats, S: Floats, mean: Floats, P: Floats, warm: bool
+    problem: Problem, rows: Floats, basis: Floats, mean: Floats, covariance: Floats, warm: bool
 ) -> tuple[Floats, Floats, bool]:
-    """The update at one time, from the prediction N(mean, P): the new mean and covariance, and whether they settled.
+    """The update at one time, from a prediction: the new mean and covariance, and whether they settled.
 
     The sites start from the prediction, or if `warm` from where they are.
     """
@@ -99,20 +99,25 @@ def _settle(
             row[PRECISION] = 1.0 / (row[NOISE] + row[MICRO])
             row[SHIFT] = row[VALUE] * row[PRECISION]
     if problem.robust and not warm:
-        project(rows, S, mean, P)
+        project(rows, basis, mean, covariance)
         if pooled:
             visit(problem.tails, rows, 0.0, pooled)
-            _share_suspicion(rows, S)
-    L, positive, settled, sweep = factor_of(P), bool(0), False, 0  # numba would compile again for a literal False
-    moved, narrowed, move = mean, P, math.inf
+            _share_suspicion(rows, basis)
+    root, positive, settled, sweep = (
+        factor_of(covariance),
+        bool(0),
+        False,
+        0,
+    )  # numba would compile again for a literal False
+    moved, narrowed, move = mean, covariance, math.inf
     while not settled and sweep < SWEEPS:
         step = 1.0 if sweep < UNDAMPED else 0.5
         if problem.robust:
             visit(problem.tails, rows, step, positive or sweep >= SIGNED)
         for _ in range(2):
-            moved, narrowed, proper = absorb(rows, S, mean, L)
+            moved, narrowed, proper = absorb(rows, basis, mean, root)
             if proper:
-                move, proper = project(rows, S, moved, narrowed)
+                move, proper = project(rows, basis, moved, narrowed)
             if proper:
                 break
             positive = True
@@ -124,15 +129,18 @@ def _settle(
 
 
 @compiled
-def store(problem: Problem, track: Track, t: int, mean: Floats, P: Floats) -> None:
-    """Keep the filtered belief at time t, and predict the next."""
-    H, U = problem.transition[t % len(problem.transition)], problem.innovation[t % len(problem.innovation)]
-    ahead, spread = H @ mean, H @ P @ H.T
+def store(problem: Problem, track: Track, epoch: int, mean: Floats, covariance: Floats) -> None:
+    """Keep the filtered belief at an epoch, and predict the next."""
+    H, U = (
+        problem.transition[epoch % len(problem.transition)],
+        problem.process_noise[epoch % len(problem.process_noise)],
+    )
+    ahead, spread = H @ mean, H @ covariance @ H.T
     for i in range(len(mean)):
-        track.means[t, i], track.predicted_means[t + 1, i] = mean[i], ahead[i]
+        track.means[epoch, i], track.predicted_means[epoch + 1, i] = mean[i], ahead[i]
         for j in range(len(mean)):
-            track.covariances[t, i, j] = 0.5 * (P[i, j] + P[j, i])
-            track.predicted_covariances[t + 1, i, j] = 0.5 * (spread[i, j] + spread[j, i]) + U[i, j]
+            track.covariances[epoch, i, j] = 0.5 * (covariance[i, j] + covariance[j, i])
+            track.predicted_covariances[epoch + 1, i, j] = 0.5 * (spread[i, j] + spread[j, i]) + U[i, j]
 
 
 @compiled
@@ -143,13 +151,13 @@ def _rejected(row: Floats) -> bool:
 
 
 @compiled
-def _overdue(rows: Floats, S: Floats, streaks: Floats, grace: Floats, patience: float) -> Bools:
+def _overdue(rows: Floats, basis: Floats, streaks: Floats, grace: Floats, patience: float) -> Bools:
     """The rejected readings that a jump of the state might explain better than faults do.
 
     `streaks` (n + r) counts the rejections in a row of each sensor and, since locations may change, of the
     readings under each basis function. `grace` counts down after a jump, while a further one is tried at once.
     """
-    n, r = S.shape
+    n, r = basis.shape
     chosen, weight, against = np.zeros(n, np.bool_), np.zeros(r), np.zeros(r)
     present = rejected = 0
     for i in range(n):
@@ -159,7 +167,7 @@ def _overdue(rows: Floats, S: Floats, streaks: Floats, grace: Floats, patience: 
             streaks[i] = streaks[i] + 1.0 if chosen[i] else 0.0
             sums = against if chosen[i] else weight
             for j in range(r):
-                sums[j] += S[i, j] * S[i, j]
+                sums[j] += basis[i, j] * basis[i, j]
     for j in range(r):
         if weight[j] + against[j] > 0.0:
             streaks[n + j] = streaks[n + j] + 1.0 if against[j] > weight[j] else 0.0
@@ -168,9 +176,8 @@ def _overdue(rows: Floats, S: Floats, streaks: Floats, grace: Floats, patience: 
             if chosen[i] and streaks[i] <= patience and grace[i] <= 0.0:
                 chosen[i] = False
                 for j in range(r):
-                    chosen[i] |= (streaks[n + j] > patience or min(grace[n + j], streaks[n + j]) > 0.0) and S[
-                        i, j
-                    ] != 0.0
+                    due = streaks[n + j] > patience or (streaks[n + j] > 0.0 and grace[n + j] > 0.0)
+                    chosen[i] |= due and basis[i, j] != 0.0
     for k in range(n + r):
         grace[k] -= 1.0
         if streaks[k] > patience:
@@ -200,14 +207,14 @@ def _filter_from(problem: Problem, track: Track, first: int, streaks: Floats, gr
     return len(problem.rows), np.zeros(0, np.bool_)
 
 
-def _try_jump(problem: Problem, track: Track, t: int, overdue: Bools, grace: Floats) -> None:
+def _try_jump(problem: Problem, track: Track, epoch: int, overdue: Bools, grace: Floats) -> None:
     """Update again from a prediction loosened under the overdue readings, and keep that if it fits most of them."""
-    rows, S = problem.rows[t], problem.basis[t % len(problem.basis)]
-    squares, mean = S[~np.isnan(rows[:, VALUE])] ** 2, track.predicted_means[t]
+    rows, S = problem.rows[epoch], problem.basis[epoch % len(problem.basis)]
+    squares, mean = S[~np.isnan(rows[:, VALUE])] ** 2, track.predicted_means[epoch]
     shares = S[overdue] ** 2 / np.maximum(squares.sum(axis=0), 1e-300)
     gaps = np.minimum(rows[overdue, RESIDUAL] ** 2, 1e11 * (rows[overdue, NOISE] + rows[overdue, MICRO]))
     most, original = _count_rejected(rows) - overdue.sum() / 2, rows.copy()
-    prediction = track.predicted_covariances[t].copy()
+    prediction = track.predicted_covariances[epoch].copy()
     # The median is safe from wild readings; their own gaps suit a jump that is much larger in some places.
     for reach in (np.full(len(gaps), np.median(gaps)), gaps):
         jump = reach @ shares / np.maximum(squares.max(axis=0), 1e-300)
@@ -218,8 +225,13 @@ def _try_jump(problem: Problem, track: Track, t: int, overdue: Bools, grace: Flo
         trial[:, PRIOR] = np.where(overdue, problem.chain.first, original[:, PRIOR])
         moved, P, settled = _settle(problem, trial, S, mean, loose, True)
         if (left := _count_rejected(trial)) < most:
-            rows[:], track.predicted_covariances[t], track.jumps[t], track.settled[t] = trial, loose, jump, settled
-            store(problem, track, t, moved, P)
+            rows[:], track.predicted_covariances[epoch], track.jumps[epoch], track.settled[epoch] = (
+                trial,
+                loose,
+                jump,
+                settled,
+            )
+            store(problem, track, epoch, moved, P)
             grace[np.concatenate([overdue, shares.sum(axis=0) > 0.5])] = problem.patience
             most = left
             if not left:
@@ -236,14 +248,14 @@ def _count_rejected(rows: Floats) -> int:
 
 def run_filter(problem: Problem, mean: Floats, covariance: Floats) -> Track:
     """Filter from the belief at time 0, before its readings. Fills in `problem.rows`."""
-    (times, n, _), r = problem.rows.shape, len(mean)
-    shapes = (times + 1, r), (times + 1, r, r), (times, r), (times, r, r), (times, r)
+    (epochs, n, _), r = problem.rows.shape, len(mean)
+    shapes = (epochs + 1, r), (epochs + 1, r, r), (epochs, r), (epochs, r, r), (epochs, r)
     ahead, spread, means, covariances, jumps = (np.zeros(shape) for shape in shapes)
     ahead[0], spread[0] = mean, covariance
-    track = Track(ahead, spread, means, covariances, jumps, np.ones(times, bool))
+    track = Track(ahead, spread, means, covariances, jumps, np.ones(epochs, bool))
     streaks, grace = np.zeros((2, n + r))
     t, overdue = _filter_from(problem, track, 0, streaks, grace)
-    while t < times:
+    while t < epochs:
         _try_jump(problem, track, t, overdue, grace)
         t, overdue = _filter_from(problem, track, t + 1, streaks, grace)
     return track

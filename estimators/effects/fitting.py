@@ -1,90 +1,112 @@
 """Fitting the random-effects model by expectation-maximisation, on data that may hold faults."""
 
 import math
+import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
-from ...core.errors import InputError, suggestion
+from ...core.errors import AssumptionWarning, InputError, suggestion
+from ..checks import checked_table, positive, whole
 from . import sites as slot
 from .filtering import Track, run_filter
-from .model import RandomEffects, Robustness, pose, shaped
+from .inference import pose
+from .model import EffectsModel, Robustness, checked_basis, checked_covariates, over
 from .smoothing import run_smoother
 
 _DYNAMICS = ("diagonal", "full")
-_FAULTS = Robustness(math.inf, onset=0.01)
+_FAULTS = Robustness(degrees_of_freedom=math.inf, onset=0.01)
 
 
-class EffectsFit(NamedTuple):
-    model: RandomEffects
-    iterations: int
-    converged: bool
-
-
-def fit_random_effects(
+def fit_effects(
     readings: ArrayLike,
+    *,
     basis: ArrayLike,
     covariates: ArrayLike | None = None,
-    *,
-    noise_variance: float | None = None,
-    dynamics: str = "diagonal",
+    noise: float | None = None,
+    dynamics: Literal["diagonal", "full"] = "diagonal",
     robust: bool = True,
     iterations: int = 100,
     tolerance: float = 0.003,
-) -> EffectsFit:
-    """The model of the healthy readings, constant in time. Shapes are those of `RandomEffects.filter`.
+) -> EffectsModel:
+    """The model of the healthy `readings` (epochs, places), for a `basis` and `covariates` as in `EffectsModel`.
 
-    Data identify only the sum of the noise and micro-scale variances: give the instrument's `noise_variance`, or
-    all counts as noise. `dynamics` is the form of the transition and innovation; "full" needs many more times than
-    basis functions. With `robust`, readings count by their probability of being healthy. The fit ends when the
-    smoothed field moves by less than `tolerance` standard deviations of the noise, and the variances by that share.
+    Data identify only the sum of the noise and micro-scale variances: give the instrument's `noise`, a variance, or
+    all counts as noise. `dynamics` is the form of the transition and process noise; "full" needs many more epochs than
+    states. With `robust`, readings count by their probability of being healthy. The fit ends when the smoothed field
+    moves by less than `tolerance` standard deviations of the noise, and the variances by that share. It warns if
+    that takes more than `iterations`.
     """
-    values = shaped(readings, "readings", ("times", "n"), missing=True)
-    (times, n), seen = values.shape, ~np.isnan(values)
-    S = shaped(basis, "basis", (n, "r"), (times, n, "r"))
-    X = None if covariates is None else shaped(covariates, "covariates", (n, "p"), (times, n, "p"))
+    basis = checked_basis(basis)
+    values = checked_table(readings, basis.shape[-2])
+    seen, epochs = ~np.isnan(values), range(len(values))
+    covariates = None if covariates is None else checked_covariates(covariates, values.shape[1])
+    iterations, tolerance = whole(iterations, "iterations"), positive(tolerance, "tolerance")
+    noise = None if noise is None else positive(noise, "noise")
     if dynamics not in _DYNAMICS:
         raise InputError(f"dynamics is {dynamics!r}, which is not known. {suggestion(str(dynamics), _DYNAMICS)}")
-    if not isinstance(iterations, int | np.integer) or iterations < 1:
-        raise InputError(f"iterations is {iterations!r}, but must be a whole number, 1 or more.")
-    for name, given in (("tolerance", tolerance), ("noise_variance", noise_variance)):
-        if given is not None and shaped(given, name, ()) <= 0:
-            raise InputError(f"{name} is {given!r}, but must be above zero.")
     if seen.any(axis=1).sum() < 2 or np.ptp(values[seen]) == 0:
-        raise InputError("readings must have values at two times or more, and not all the same.")
-    design = np.zeros((seen.sum(), 0)) if X is None else np.broadcast_to(X, (times, n, X.shape[-1]))[seen]
+        raise InputError("readings must have values at two epochs or more, and not all the same.")
+    terms = np.zeros((1, 1, 0)) if covariates is None else over(covariates, "covariates", 2, epochs)
+    design = np.broadcast_to(terms, (*values.shape, terms.shape[-1]))[seen]
     coefficients, scale = _trend(design, values[seen], robust)
-    least = noise_variance or 1e-10 * scale  # an exact fit has no maximum of the likelihood
-    peaks = (S**2).reshape(-1, S.shape[-1]).max(axis=0)
-    peaks = np.where(peaks > 0, peaks, peaks.max() or 1.0)
-    start = np.diag(scale / peaks / max((S**2 / peaks).sum(axis=-1).mean(), 1.0))
-    model = RandomEffects(0.5 * np.eye(len(start)), 0.75 * start, 10 * start, max(scale / 2, least))
-    before, converged, done = np.full(len(design), np.inf), False, 0
-    while done < iterations and not converged:
-        centred = np.full((times, n), np.nan)
+    least = noise or 1e-10 * scale  # an exact fit has no maximum of the likelihood
+    peaks, start = _even_shares(over(basis, "basis", 2, epochs), scale)
+    model = EffectsModel(
+        basis=basis,
+        transition=0.5,
+        process_noise=0.75 * start,
+        initial_covariance=10 * start,
+        noise=max(scale / 2, least),
+    )
+    before, centred = np.full(len(design), np.inf), np.full(values.shape, np.nan)
+    for _ in range(iterations):
         centred[seen] = values[seen] - design @ coefficients
-        problem, _ = pose(model, centred, S, None, _FAULTS if robust else None)
+        problem = pose(centred, model, _FAULTS if robust else None)[0]
         track = run_filter(problem, model.initial_mean, model.initial_covariance)
         H, U, second = _dynamics(track, run_smoother(problem, track), dynamics)
-        rows, old = problem.rows[seen].T, float(model.noise_variance)
-        healthy = 1 - slot.fault_probability(rows[slot.PRIOR], rows[slot.EVIDENCE])
-        left = old / (old + rows[slot.SPREAD])
-        errors = np.where(healthy > 0, left * rows[slot.RESIDUAL], 0.0)  # the mean of xi + eps, if healthy
-        change = _regress(design, errors, healthy)
-        squares = (errors - design @ change) ** 2 + left * rows[slot.SPREAD]
-        total = max(healthy @ squares / healthy.sum(), least) if healthy.any() else old
-        field = design @ coefficients + rows[slot.MEAN]
-        moves = np.sqrt(np.mean((field - before) ** 2) / total), abs(total / old - 1)
-        drift = abs(peaks @ np.diag(U - model.innovation)) / (peaks @ np.diag(U) + total)
-        converged, before, done = bool(max(*moves, drift) < tolerance), field, done + 1
-        model, coefficients = replace(model, transition=H, innovation=U, noise_variance=total), coefficients + change
-    noise = noise_variance or total
-    # One series holds one draw of the first state, so its covariance is taken from all times.
-    model = replace(model, initial_covariance=second, noise_variance=noise, micro_variance=total - noise)
-    return EffectsFit(replace(model, coefficients=None if X is None else coefficients), done, converged)
+        change, total = _errors(problem.rows[seen].T, design, model.noise)
+        total, field = max(total, least), design @ coefficients + problem.rows[..., slot.MEAN][seen]
+        moves = np.sqrt(np.mean((field - before) ** 2) / total), abs(total / model.noise - 1)
+        drift = abs(peaks @ np.diag(U - model.process_noise)) / (peaks @ np.diag(U) + total)
+        model, coefficients, before = (
+            replace(model, transition=H, process_noise=U, noise=total),
+            coefficients + change,
+            field,
+        )
+        if max(*moves, drift) < tolerance:
+            break
+    else:
+        message = f"The fit had not settled after {iterations} iterations. Raise iterations, or use fewer states."
+        warnings.warn(message, AssumptionWarning, stacklevel=2)
+    return replace(
+        model,
+        initial_covariance=second,  # one series holds one draw of the first state, so all epochs stand in for it
+        noise=noise or total,
+        micro_variance=total - (noise or total),
+        covariates=covariates,
+        coefficients=None if covariates is None else coefficients,
+    )
+
+
+def _even_shares(basis: Floats, variance: float) -> tuple[Floats, Floats]:
+    """Each function's largest square, and a covariance of the state that shares the field's `variance` among them."""
+    peaks = (basis**2).max(axis=(0, 1))
+    peaks = np.where(peaks > 0, peaks, peaks.max() or 1.0)
+    return peaks, np.diag(variance / peaks / max((basis**2 / peaks).sum(axis=-1).mean(), 1.0))
+
+
+def _errors(slots: Floats, design: Floats, variance: float) -> tuple[Floats, float]:
+    """The change of the coefficients, and the next `variance` of xi + eps. `slots` is (SLOTS, readings)."""
+    healthy = 1 - slot.fault_probability(slots[slot.PRIOR], slots[slot.EVIDENCE])
+    left = variance / (variance + slots[slot.SPREAD])
+    errors = np.where(healthy > 0, left * slots[slot.RESIDUAL], 0.0)  # the mean of xi + eps, if healthy
+    change = _regress(design, errors, healthy)
+    squares = (errors - design @ change) ** 2 + left * slots[slot.SPREAD]
+    return change, healthy @ squares / healthy.sum() if healthy.any() else variance
 
 
 def _regress(design: Floats, values: Floats, weights: Floats) -> Floats:
@@ -110,7 +132,7 @@ def _typical(values: Floats) -> float:
 
 
 def _dynamics(track: Track, lagged: Floats, form: str) -> tuple[Floats, Floats, Floats]:
-    """The transition and innovation that maximise the expected likelihood, and the effects' mean second moment."""
+    """The transition and process noise that maximise the expected likelihood, and the state's mean second moment."""
     means, P, steps = track.means, track.covariances, len(track.means) - 1
     early, late = (means[part].T @ means[part] + P[part].sum(axis=0) for part in (slice(-1), slice(1, None)))
     cross = means[1:].T @ means[:-1] + lagged

@@ -126,19 +126,30 @@ def visit(tails: Tails, rows: Floats, step: float, positive: bool) -> None:
             row[SHIFT] += step * (shift - row[SHIFT])
 
 
+class Summary(NamedTuple):
+    """The fields of an `EffectsEstimate` that are (epochs, places)."""
+
+    mean: Floats
+    variance: Floats
+    macro_mean: Floats
+    macro_variance: Floats
+    micro_mean: Floats
+    micro_variance: Floats
+    residuals: Floats
+    fault_probability: Floats
+
+
 @compiled
-def summarise(rows: Floats, trend: Floats, out: Floats) -> None:
-    """The paper's second phase. Fills `out` (8, times, n) with the mean and variance of the field, of its smooth
-    part and of its micro-scale part, then the standardised residual and the fault probability.
-    """
+def summarise(rows: Floats, trend: Floats, out: Summary) -> None:
+    """The paper's second phase."""
     for t in range(rows.shape[0]):
         for i in range(rows.shape[1]):
             row = rows[t, i]
             micro = row[MICRO]
             smooth, fine = trend[t, i] + row[MEAN], micro * row[SLOPE]
-            out[0, t, i], out[1, t, i] = smooth + fine, row[FIELD]
-            out[2, t, i], out[3, t, i] = smooth, row[VARIANCE]
-            out[4, t, i], out[5, t, i] = fine, micro * (1.0 - micro * row[CURVATURE])
+            out.mean[t, i], out.variance[t, i] = smooth + fine, row[FIELD]
+            out.macro_mean[t, i], out.macro_variance[t, i] = smooth, row[VARIANCE]
+            out.micro_mean[t, i], out.micro_variance[t, i] = fine, micro * (1.0 - micro * row[CURVATURE])
             residual = row[RESIDUAL] / math.sqrt(row[SPREAD] + row[NOISE] + micro)
-            out[6, t, i] = math.nan if math.isnan(row[VALUE]) else residual
-            out[7, t, i] = fault_probability(row[PRIOR], row[EVIDENCE])
+            out.residuals[t, i] = math.nan if math.isnan(row[VALUE]) else residual
+            out.fault_probability[t, i] = fault_probability(row[PRIOR], row[EVIDENCE])

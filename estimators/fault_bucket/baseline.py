@@ -1,8 +1,7 @@
 """The fault bucket paper's baseline: a Kalman filter that discards what lies far from its prediction."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +9,19 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Bools, Floats
 from ...core.compiled import compiled
 from ...core.errors import InputError
-from ..matern import Process, discretise, observe, propagate, transform
+from ..checks import instance
 from .inference import bucket_filter
 from .model import BucketModel, process_of
+from .process import Process, discretise, observe, propagate, transform
 from .series import checked_series
 
 
-class GatedEstimate(NamedTuple):
-    prediction: Floats  # (T,), of the signal, from the readings before
-    prediction_sd: Floats
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ThreeSigmaEstimate:
+    """Arrays are (readings,)."""
+
+    predicted_mean: Floats  # of the signal, from the readings before
+    predicted_sd: Floats
     rejected: Bools
     threshold: float
 
@@ -30,20 +33,26 @@ def three_sigma_filter(
     training: ArrayLike,
     times: ArrayLike | None = None,
     training_times: ArrayLike | None = None,
-) -> GatedEstimate:
+) -> ThreeSigmaEstimate:
     """Reject readings further from the prediction than 3 times the one-step RMS error on clean `training` readings.
 
     The model's signal and healthy noise are used. The threshold is fixed, so the filter may never regain a signal
     that it has lost.
     """
-    series, clean = checked_series(readings, times), checked_series(training, training_times).values
-    errors = clean - bucket_filter(clean, replace(model, fault_probability=0.0), times=training_times).prediction
+    series, plain = (
+        checked_series(readings, times),
+        replace(instance(model, "model", BucketModel), fault_probability=0.0),
+    )
+    clean = checked_series(training, training_times, ("training", "training_times")).values
+    errors = clean - bucket_filter(clean, plain, times=training_times).predicted_mean
     errors = errors[~np.isnan(errors)][3:]  # the first three only fix the state
     if not len(errors):
         raise InputError("training must hold at least 4 readings.")
     threshold, values = 3 * math.sqrt(np.mean(errors**2)), series.values - model.mean
     mean, variance, rejected = _gated(process_of(model), series.steps, values, float(model.noise_sd) ** 2, threshold)
-    return GatedEstimate(model.mean + mean, np.sqrt(variance), rejected, threshold)
+    return ThreeSigmaEstimate(
+        predicted_mean=model.mean + mean, predicted_sd=np.sqrt(variance), rejected=rejected, threshold=threshold
+    )
 
 
 @compiled

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
+from ..checks import whole
 from ..spatial import matern
+from .estimate import BucketEstimate
 from .inference import filter_with
-from .model import BucketEstimate, BucketModel
+from .model import BucketModel
 from .passes import Forward, Noise, memory, merge, weigh
 from .series import Series, checked_series
 
@@ -26,8 +28,9 @@ def windowed_bucket_filter(
 
     `kernel` gives the signal's covariance for an array of lags, in place of the model's Matérn covariance.
     """
-    if not isinstance(window, int | np.integer) or window < 1:
-        raise InputError(f"window is {window}, but must be a whole number of at least 1.")
+    window = whole(window, "window")
+    if kernel is not None and not callable(kernel):
+        raise InputError(f"kernel is {kernel!r:.60}, but must be a function of the lags.")
 
     def run(each: BucketModel, noise: Noise, centred: Series) -> Forward:
         def own(lags: Floats) -> Floats:

@@ -6,6 +6,7 @@ change its path.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Floats
 from ...core.compiled import compiled
 from ...core.errors import InputError
-from ..matern import SMOOTHNESSES, Process, expansion
-from .model import BucketModel, check_patience
+from ..checks import checked_patience, whole
+from .model import LEAST_PATIENCE, BucketModel, check_smoothness
 from .passes import Noise, forward
+from .process import SMOOTHNESSES, Process, expansion
 from .series import Series, checked_series, find_shifts, resolution, robust_sd, sizes, typical_step
 
 _BLOCKS, _BLOCK = 20, 1000  # a longer series is fitted on so many stretches, of this length
@@ -26,14 +28,42 @@ _LEAST_FAULT = 4.0  # in standard deviations of a healthy innovation
 _MOST_FAULTS = 0.2
 _SPARED = 0.02  # the share of readings that a doubling of the amplitude must spare
 
-# The layout of the facts that the cost needs.
-_SMOOTHNESS, _FLOOR, _CHANGE, _MODES, _PERSISTENT, _PATIENCE = range(6)
+
+class _Problem(NamedTuple):
+    """What the cost needs. Readings are in units of their scale, and times in typical steps."""
+
+    steps: Floats
+    values: Floats
+    counted: Floats  # 1 or 0 for each reading
+    least_noise: float  # a standard deviation
+    change: float  # the typical one, from a reading to the next
+    modes: int
+    persistent: bool
+    patience: float
+
+
+class _Family(NamedTuple):
+    """The Matérn processes of one smoothness."""
+
+    smoothness: float
+    terms: Floats
+
+
+class _Point(NamedTuple):
+    """The logarithms that are searched. Roughness is well known even where the amplitude is not."""
+
+    roughness: float  # of the signal, from one reading to the next
+    length: float
+    noise: float
+    fault_size: float
+    fault_odds: float
+    fault_duration: float
 
 
 class _Found(NamedTuple):
     cost: float
-    point: Floats
-    smoothness: float
+    point: _Point
+    family: _Family
 
 
 def fit_bucket(
@@ -46,17 +76,15 @@ def fit_bucket(
     cautious: bool = True,
     patience: int | None = 50,
 ) -> BucketModel:
-    """Fit a model to one series, (T,), without labels.
+    """Fit a model to one series, without labels.
 
     By default the likeliest `smoothness` is chosen. `modes` is the number of fault variances; with 0, the model is a
     plain Gaussian process. Unless `persistent`, faults are independent, as in the paper. If `cautious`, the amplitude
     is raised above the likeliest where that spares many runs of readings from rejection.
     """
-    if smoothness is not None and smoothness not in SMOOTHNESSES:
-        raise InputError(f"smoothness is {smoothness}, but must be 0.5, 1.5, 2.5 or None.")
-    if not (isinstance(modes, int) and 0 <= modes <= 10):
-        raise InputError(f"modes is {modes}, but must be a whole number from 0 to 10.")
-    check_patience(patience)
+    if smoothness is not None:
+        check_smoothness(smoothness)
+    modes, limit = whole(modes, "modes", 0, 10), checked_patience(patience, LEAST_PATIENCE)
     series = checked_series(readings, times).present()
     values = series.values
     if len(values) < 2 or not (change := robust_sd(np.diff(values), values)):
@@ -69,19 +97,18 @@ def fit_bucket(
     floor = max(resolution(values) / math.sqrt(12), 1e-3 * min(change, scale))
     if not modes:  # a Gaussian process has to cover every reading, however wild
         scale, change = float(np.std(values)), float(np.sqrt(np.mean(np.diff(values) ** 2)))
-    facts = np.array([0.0, floor / scale, change / scale, modes, persistent, patience or np.inf])
-    data = _sample(centred, scale, step, _informative(values))
-    best = _search(data, facts, smoothness)
-    facts[_SMOOTHNESS] = best.smoothness
-    process, noise, _ = _unpacked(best.point, expansion(best.smoothness), facts)
+    steps, standardised, counted = _sample(centred, scale, step, _informative(values))
+    problem = _Problem(steps, standardised, counted, floor / scale, change / scale, modes, bool(persistent), limit)
+    best = _search(problem, SMOOTHNESSES if smoothness is None else [float(smoothness)])
+    process, noise, _ = _unpacked(best.point, best.family, problem)
     if cautious and modes:
-        process = _livelier(process, noise, data, facts[_PATIENCE])
+        process = _livelier(process, noise, problem)
     noise_sd, *fault_sd = (scale * np.sqrt(noise.variances)).tolist()
     return BucketModel(
         mean=mean,
         amplitude=scale * math.sqrt(process.variance),
-        length_scale=step * math.sqrt(2 * best.smoothness) / process.rate,
-        smoothness=best.smoothness,
+        length_scale=step * math.sqrt(2 * best.family.smoothness) / process.rate,
+        smoothness=best.family.smoothness,
         noise_sd=noise_sd,
         fault_sd=tuple(fault_sd) or noise_sd,
         fault_probability=noise.probability,
@@ -109,36 +136,39 @@ def _sample(centred: Series, scale: float, step: float, counted: Floats) -> Floa
     return np.ascontiguousarray(data)
 
 
-def _search(data: Floats, facts: Floats, smoothness: float | None) -> _Found:
-    from scipy.optimize import minimize
-
-    def descend(start: Floats, smoothness: float, free: int, stride: float, tolerance: float) -> _Found:
-        terms, point, facts[_SMOOTHNESS] = expansion(smoothness), start.copy(), smoothness
-
-        def cost(moved: Floats) -> float:
-            point[:free] = moved
-            return _cost(point, terms, facts, data)
-
-        simplex = start[:free] + stride * np.eye(free + 1, free, -1)
-        limits = {"initial_simplex": simplex, "xatol": np.inf, "fatol": tolerance, "maxfev": 80 * free}
-        found = minimize(cost, start[:free], method="Nelder-Mead", options=limits)
-        return _Found(found.fun, np.append(found.x, start[free:]), smoothness)
-
-    rough, tolerance = [], max(0.02, 1e-4 * data.shape[1])
-    for each in [smoothness] if smoothness else SMOOTHNESSES:
-        facts[_SMOOTHNESS] = each
+def _search(problem: _Problem, smoothnesses: Sequence[float]) -> _Found:
+    """Fit the signal and the noise roughly for each smoothness, and then everything for the best."""
+    count, rough = len(problem.values), []
+    tolerance = max(0.02, 1e-4 * count)
+    for smoothness in smoothnesses:
+        family = _Family(smoothness, expansion(smoothness))
         starts = [
-            np.array([-each * length, length, math.log(facts[_CHANGE] * share), 0.0, 0.0, 0.0])
-            for length in np.arange(0.5, math.log(data.shape[1]) + 1)
+            _Point(-smoothness * length, length, math.log(problem.change * share), 0.0, 0.0, 0.0)
+            for length in np.arange(0.5, math.log(count) + 1).tolist()
             for share in (0.15, 0.6)
         ]
-        start = min(starts, key=lambda point: _cost(point, expansion(each), facts, data))
-        rough.append(descend(start, each, 3, 0.7, 10 * tolerance))
+        start = min(starts, key=lambda point: _cost(point, family, problem))
+        rough.append(_descend(problem, family, start, 3, 10 * tolerance))
     best = min(rough, key=lambda found: found.cost)
-    return descend(best.point, best.smoothness, 5 + int(facts[_PERSISTENT]) if facts[_MODES] else 3, 0.7, tolerance)
+    return _descend(problem, best.family, best.point, 5 + problem.persistent if problem.modes else 3, tolerance)
 
 
-def _livelier(process: Process, noise: Noise, data: Floats, patience: float) -> Process:
+def _descend(problem: _Problem, family: _Family, start: _Point, free: int, tolerance: float) -> _Found:
+    """Search over the first `free` coordinates."""
+    from scipy.optimize import minimize
+
+    def point(moved: Floats) -> _Point:
+        return _Point(*moved.tolist(), *start[free:])
+
+    simplex = np.array(start[:free]) + 0.7 * np.eye(free + 1, free, -1)
+    limits = {"initial_simplex": simplex, "xatol": np.inf, "fatol": tolerance, "maxfev": 80 * free}
+    found = minimize(
+        lambda moved: _cost(point(moved), family, problem), simplex[0], method="Nelder-Mead", options=limits
+    )
+    return _Found(found.fun, point(found.x), family)
+
+
+def _livelier(process: Process, noise: Noise, problem: _Problem) -> Process:
     """Real signals have calm and lively spells. The likeliest model fits the calm ones, and rejects the others.
 
     Those rejections come in runs and melt away as the amplitude rises, which spikes and gross faults do not.
@@ -148,42 +178,40 @@ def _livelier(process: Process, noise: Noise, data: Floats, patience: float) -> 
         return process._replace(variance=process.variance * 4.0**doublings)
 
     def cost(doublings: float) -> float:
-        faulty = forward(raised(doublings), noise, data[0], data[1], patience).shares[:, 1:].sum(axis=1)
+        found = forward(raised(doublings), noise, problem.steps, problem.values, problem.patience)
+        faulty = found.shares[:, 1:].sum(axis=1)
         return float(np.mean(faulty[1:] * faulty[:-1])) + _SPARED * doublings
 
     return raised(min(np.arange(0.0, 3.5, 0.5).tolist(), key=cost))
 
 
 @compiled
-def _unpacked(point: Floats, terms: Floats, facts: Floats) -> tuple[Process, Noise, float]:
-    """The model at a point of the search, and minus its log prior. Any point gives a sound model.
-
-    The coordinates are logarithms of: the signal's roughness from one reading to the next, the length scale, the
-    noise, and the size, odds and duration of faults. Roughness is well known even where the amplitude is not.
-    """
-    smoothness, modes = facts[_SMOOTHNESS], int(facts[_MODES])
-    amplitude = point[0] + smoothness * point[1]
-    process = Process(terms, math.sqrt(2 * smoothness) / (1.0 + math.exp(point[1])), math.exp(2 * amplitude))
+def _unpacked(point: _Point, family: _Family, problem: _Problem) -> tuple[Process, Noise, float]:
+    """The model at a point of the search, and minus its log prior. Any point gives a sound model."""
+    smoothness, modes = family.smoothness, problem.modes
+    amplitude = point.roughness + smoothness * point.length
+    rate = math.sqrt(2 * smoothness) / (1.0 + math.exp(point.length))
+    process = Process(family.terms, rate, math.exp(2 * amplitude))
     variances, weights = np.empty(modes + 1), np.ones(modes + 1)
-    variances[0] = facts[_FLOOR] ** 2 + math.exp(2 * point[2])
+    variances[0] = problem.least_noise**2 + math.exp(2 * point.noise)
     steps = np.ones(20)
     steps[0] = math.inf
     settled = forward(process, Noise(variances[:1], weights[:1], 1, 0.0, 0.0, False), steps, np.zeros(20), math.inf)
-    least = (settled.variance[-1] + variances[0]) * (_LEAST_FAULT * (1.0 + math.exp(point[3]))) ** 2
+    least = (settled.variance[-1] + variances[0]) * (_LEAST_FAULT * (1.0 + math.exp(point.fault_size))) ** 2
     for j in range(modes):
         variances[1 + j], weights[1 + j] = least * _MODE_RATIO ** (2.0 * j), 1.0 / modes
-    probability = _MOST_FAULTS / (1.0 + (_MOST_FAULTS / 0.01 - 1.0) * math.exp(-point[4])) if modes else 0.0
-    duration = math.exp(point[5]) if facts[_PERSISTENT] and modes else 0.0
-    penalty = (amplitude / 1.5) ** 2 + ((point[1] - 2.5) / 2.5) ** 2
-    penalty += ((point[2] - math.log(0.5 * facts[_CHANGE])) / 1.5) ** 2
-    penalty += (point[3] / 1.5) ** 2 + point[4] ** 2 + (point[5] / 1.5) ** 2
+    probability = _MOST_FAULTS / (1.0 + (_MOST_FAULTS / 0.01 - 1.0) * math.exp(-point.fault_odds)) if modes else 0.0
+    duration = math.exp(point.fault_duration) if problem.persistent and modes else 0.0
+    penalty = (amplitude / 1.5) ** 2 + ((point.length - 2.5) / 2.5) ** 2
+    penalty += ((point.noise - math.log(0.5 * problem.change)) / 1.5) ** 2
+    penalty += (point.fault_size / 1.5) ** 2 + point.fault_odds**2 + (point.fault_duration / 1.5) ** 2
     return process, Noise(variances, weights, 1, probability, duration, modes > 0), 0.5 * penalty
 
 
 @compiled
-def _cost(point: Floats, terms: Floats, facts: Floats, data: Floats) -> float:
-    process, noise, cost = _unpacked(point, terms, facts)
-    log_density = forward(process, noise, data[0], data[1], facts[_PATIENCE]).log_density
+def _cost(point: _Point, family: _Family, problem: _Problem) -> float:
+    process, noise, cost = _unpacked(point, family, problem)
+    log_density = forward(process, noise, problem.steps, problem.values, problem.patience).log_density
     for t in range(len(log_density)):
-        cost -= data[2, t] * log_density[t]
+        cost -= problem.counted[t] * log_density[t]
     return cost if math.isfinite(cost) else math.inf

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
-from ..matern import leave_one_out
-from .model import BucketEstimate, BucketModel, conclude, moments, noise_of, process_of
+from .estimate import BucketEstimate, conclude, marginal
+from .model import BucketModel, noise_of, process_of
 from .passes import Forward, Noise, forward, reweigh
+from .process import leave_one_out
 from .series import Series, checked_series, find_shifts
 
 _SWEEPS = 10  # a fixed number, so that rounding cannot change where they stop
@@ -20,7 +20,7 @@ def bucket_filter(
 ) -> BucketEstimate:
     """Estimate the signal and the faults online: each result uses the readings up to its own time.
 
-    `readings` and `times` are (T,); by default the times are 0, 1, 2 and so on. A NaN reading is missing, and so
+    `readings` and `times` are vectors; by default the times are 0, 1, 2 and so on. A NaN reading is missing, and so
     asks for a prediction at its time. Several models, equally likely beforehand, are marginalised over.
     """
     return filter_with(_online, checked_series(readings, times), model)
@@ -33,7 +33,7 @@ def bucket_smooth(
     series = checked_series(readings, times)
     estimates = [retrospect(series, each, noise_of(each)) for each in _listed(model)]
     evidence = np.array([[estimate.log_likelihood] for estimate in estimates])
-    return estimates[0] if len(estimates) == 1 else _marginal(estimates, evidence, evidence)
+    return estimates[0] if len(estimates) == 1 else marginal(estimates, evidence, evidence)
 
 
 def filter_with(
@@ -44,13 +44,13 @@ def filter_with(
     for each in _listed(model):
         noise = noise_of(each)
         found = run(each, noise, Series(series.values - each.mean, series.steps))
-        columns = conclude(noise, series.values, each.mean + found.mean, found.variance, found.shares, found.spread)
-        estimates.append(_estimate(columns, np.flatnonzero(found.restarts), found))
+        found = found._replace(mean=each.mean + found.mean)
+        estimates.append(conclude(noise, series.values, found, np.flatnonzero(found.restarts)))
         densities.append(found.log_density)
     if len(estimates) == 1:
         return estimates[0]
     evidence = np.pad(np.cumsum(densities, axis=1), ((0, 0), (1, 0)))
-    return _marginal(estimates, evidence[:, :-1], evidence[:, 1:])
+    return marginal(estimates, evidence[:, :-1], evidence[:, 1:])
 
 
 def retrospect(series: Series, model: BucketModel, noise: Noise) -> BucketEstimate:
@@ -70,7 +70,8 @@ def retrospect(series: Series, model: BucketModel, noise: Noise) -> BucketEstima
         mean, variance = leave_one_out(process, centred.steps, centred.values, kept)
         shares, wanted = reweigh(noise, centred.steps, centred.values - mean, variance)
         kept = np.sqrt(kept) * np.sqrt(wanted)  # half a step, or two neighbours would take turns to reject each other
-    return _estimate(conclude(noise, series.values, levels + mean, variance, shares), jumps, ahead)
+    found = ahead._replace(mean=levels + mean, variance=variance, spread=np.zeros(len(mean)), shares=shares)
+    return conclude(noise, series.values, found, jumps)
 
 
 def _listed(model: BucketModel | Sequence[BucketModel]) -> Sequence[BucketModel]:
@@ -82,26 +83,3 @@ def _listed(model: BucketModel | Sequence[BucketModel]) -> Sequence[BucketModel]
 
 def _online(model: BucketModel, noise: Noise, centred: Series) -> Forward:
     return forward(process_of(model), noise, centred.steps, centred.values, float(model.patience or np.inf))
-
-
-def _estimate(columns: tuple[Floats, ...], jumps: Ints, found: Forward) -> BucketEstimate:
-    return BucketEstimate._make((*columns, jumps, float(found.log_density.sum()), np.ones(1)))
-
-
-def _marginal(estimates: list[BucketEstimate], before: Floats, after: Floats) -> BucketEstimate:
-    """Mix the models' estimates, by their log evidence before and after each reading: (models, T or 1)."""
-    from scipy.special import logsumexp, softmax
-
-    def stacked(name: str) -> Floats:
-        return np.array([getattr(estimate, name) for estimate in estimates])
-
-    prior, posterior = softmax(before, axis=0), softmax(after, axis=0)
-    return BucketEstimate(
-        *moments(posterior, stacked("estimate"), stacked("sd") ** 2),
-        *moments(prior, stacked("prediction"), stacked("prediction_sd") ** 2),
-        (posterior * stacked("fault_probability")).sum(axis=0).clip(max=1.0),
-        *moments(posterior, stacked("fault"), stacked("fault_sd") ** 2),
-        estimates[posterior[:, -1].argmax()].jumps,
-        float(logsumexp(after[:, -1]) - np.log(len(estimates))),
-        posterior[:, -1],
-    )

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.compiled import compiled, kernel
-from ..matern import Process, discretise, observe, propagate, transform
+from .process import Process, discretise, observe, propagate, transform
 
-REACH = 3.0  # a stretched component holds any reading within so many standard deviations
+_REACH = 3.0  # a stretched component holds any reading within so many standard deviations
 
 
 class Noise(NamedTuple):
@@ -45,9 +45,10 @@ def memory(noise: Noise, step: float) -> float:
 
 
 @kernel
-def _width(noise: Noise, j: int, square: float) -> float:
-    stretched = noise.stretch and j == len(noise.variances) - 1
-    return max(noise.variances[j], square / (REACH * REACH)) if stretched else noise.variances[j]
+def width_of(noise: Noise, component: int, square: float) -> float:
+    """A component's variance, for an innovation with this square."""
+    stretched, variance = noise.stretch and component == len(noise.variances) - 1, noise.variances[component]
+    return max(variance, square / (_REACH * _REACH)) if stretched else variance
 
 
 @kernel
@@ -56,7 +57,7 @@ def weigh(noise: Noise, prior: float, innovation: float, variance: float, shares
     square = innovation * innovation
     total = faulty = widest = 0.0
     for j in range(len(shares) - 1, -1, -1):
-        inverse = 1.0 / (variance + _width(noise, j, square))
+        inverse = 1.0 / (variance + width_of(noise, j, square))
         share = noise.weights[j] * (1.0 - prior if j < noise.healthy else prior) * math.sqrt(inverse)
         if total == 0.0:  # exponents are relative to the widest component's, so that not all can underflow
             widest = inverse
@@ -76,7 +77,7 @@ def merge(noise: Noise, innovation: float, variance: float, shares: Floats) -> t
     square = innovation * innovation
     precision = second = kept = 0.0
     for j in range(len(shares)):
-        width = _width(noise, j, square)
+        width = width_of(noise, j, square)
         inverse = 1.0 / (variance + width)
         precision += shares[j] * inverse
         second += shares[j] * inverse * inverse

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Bools, Floats, Ints, dimensions, numbers
+from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
+from ..checks import shaped
 
 _SD_PER_MEDIAN = 1.4826
 _ABRUPT = 6.0  # in standard deviations of the change from one reading to the next
@@ -37,18 +38,20 @@ class Series(NamedTuple):
         return Series(self.values - levels, steps), levels
 
 
-def checked_series(readings: ArrayLike, times: ArrayLike | None) -> Series:
-    values = numbers(readings, "readings", missing=True)
-    if values.ndim != 1 or not len(values):
-        raise InputError(f"readings must be one series, of shape (T,), but its shape is {dimensions(values.shape)}.")
-    if times is not None and getattr(getattr(times, "dtype", None), "kind", "") in ("M", "m"):
-        raise InputError("times must be plain numbers, in the unit of the length scale. Convert dates first.")
-    at = np.arange(len(values), dtype=float) if times is None else numbers(times, "times")
-    if at.shape != values.shape:
-        raise InputError(f"times has the shape {dimensions(at.shape)}, but there are {len(values)} readings.")
+def checked_series(
+    readings: ArrayLike, times: ArrayLike | None, names: tuple[str, str] = ("readings", "times")
+) -> Series:
+    """`names` are those of the first two arguments, for errors."""
+    values = shaped(readings, names[0], ("readings",), missing=True, hint="Give one series at a time.")
+    if times is None:
+        return Series(values, np.append(np.inf, np.ones(len(values) - 1)))
+    first = times[0] if isinstance(times, list | tuple) and times else times
+    if getattr(getattr(first, "dtype", None), "kind", "") in ("M", "m"):
+        raise InputError(f"{names[1]} must be plain numbers, in the unit of the length scale. Convert dates first.")
+    at = shaped(times, names[1], values.shape, hint=f"There are {len(values)} readings.")
     steps = np.diff(at, prepend=-np.inf)
     if (steps < 0).any():
-        raise InputError(f"times must be in order, but times[{(steps < 0).argmax()}] is before the one ahead of it.")
+        raise InputError(f"{names[1]}[{(steps < 0).argmax()}] is earlier than the one before it. Sort the readings.")
     return Series(values, steps)
 
 

@@ -62,7 +62,7 @@ def krige(
     system, seen, present = layout.system, layout.seen, ~np.isnan(values)
     flagged = present & (cleaned != values)
     # A reading whose outlier is free to take any size is as good as missing.
-    refit = refit and bool(flagged.any())
+    refit = bool(refit and flagged.any())
     used, taken = (present & ~flagged, values) if refit else (present, cleaned)
     sweep = forward(system, start, taken, used, layout.rows, keep=refit)
     mean, variance = sweep.means @ layout.rows.T, sweep.spreads + layout.independent
@@ -74,5 +74,13 @@ def krige(
     sizes = backward(system, sweep, sweep.innovations)[0] if refit else values - cleaned
     outliers[:, seen] = np.where(flagged, sizes, 0.0)
     state = sweep.means[:, : len(system.transition)].copy()
-    estimate = KrigedEstimate(mean, variance, state, sweep.covariances, outliers, sweep.log_likelihood, penalty)
+    estimate = KrigedEstimate(
+        mean=mean,
+        variance=variance,
+        state=state,
+        state_covariance=sweep.covariances,
+        outliers=outliers,
+        log_likelihood=sweep.log_likelihood,
+        penalty=penalty,
+    )
     return estimate, sweep.following

@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import AssumptionWarning, InputError
+from ..checks import whole
 from .lasso import Lasso, checked_penalty
 from .model import KrigedModel, LowRank, checked_readings, factored
 from .passes import System, backward, curvature, forward, start_of
@@ -28,8 +30,7 @@ def fit_kriged(
     """
     values = checked_readings(readings, model)
     present = ~np.isnan(values)
-    if not isinstance(iterations, int | np.integer) or iterations < 1:
-        raise InputError(f"iterations is {iterations!r}, but must be a whole number, at least 1.")
+    iterations = whole(iterations, "iterations")
     if present.any(axis=1).sum() < 3:
         raise InputError("readings has fewer than 3 epochs with a reading, too few to learn covariances from.")
     penalty = checked_penalty(penalty, int(present.sum()))
@@ -127,16 +128,9 @@ class _Fit:
         return sweep.log_likelihood
 
     def result(self) -> KrigedModel:
-        model, low_rank = self.model, isinstance(self.model.small_scale, LowRank)
-        return KrigedModel(
-            basis=model.basis,
-            transition=model.transition,
-            process_noise=self.drive @ self.drive.T,
-            small_scale=LowRank(self.factor, self.independent) if low_rank else self.factor @ self.factor.T,
-            noise=model.noise,
-            initial_mean=model.initial_mean,
-            initial_covariance=model.initial_covariance,
-        )
+        low_rank = isinstance(self.model.small_scale, LowRank)
+        small_scale = LowRank(self.factor, self.independent) if low_rank else self.factor @ self.factor.T
+        return replace(self.model, process_noise=self.drive @ self.drive.T, small_scale=small_scale)
 
 
 def _root(excess: Floats) -> Floats:

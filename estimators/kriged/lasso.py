@@ -6,12 +6,12 @@ standardise the columns, so lambda counts standard deviations of a reading's gap
 
 import math
 import warnings
-from numbers import Real
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import AssumptionWarning, InputError
+from ...core.errors import AssumptionWarning
+from ..checks import positive
 from .passes import System, backward, curvature, forward, precision_times
 
 _MOST_STEPS = 20_000
@@ -22,9 +22,7 @@ def checked_penalty(penalty: float | None, readings: int) -> float:
     """The default is the universal threshold, which the largest of so many Gaussian scores seldom exceeds."""
     if penalty is None:
         return max(3.0, math.sqrt(2 * math.log(max(readings, 1))))
-    if not isinstance(penalty, Real) or not penalty > 0:
-        raise InputError(f"penalty is {penalty!r}, but must be a positive number of standard deviations, or inf.")
-    return float(penalty)
+    return positive(penalty, "penalty", infinite=True)
 
 
 class Lasso:

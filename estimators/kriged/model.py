@@ -4,13 +4,14 @@ x(t+1) = H x(t) + eta(t)        field(t) = A x(t) + nu(t)        y(t) = field(t)
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Bools, Floats, covariance, dimensions, numbers
 from ...core.errors import InputError
+from ..checks import checked_table, filled, instance, shaped
 
 
 class LowRank(NamedTuple):
@@ -20,6 +21,7 @@ class LowRank(NamedTuple):
     diagonal: ArrayLike = 0.0  # (places,), or one variance for all
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class KrigedModel:
     """A field over all places, observed or not: a trend that evolves, and small-scale variation that is white in time.
 
@@ -34,64 +36,50 @@ class KrigedModel:
     A single number stands for that multiple of the identity matrix, or of a vector of ones.
     """
 
-    def __init__(
-        self,
-        *,
-        basis: ArrayLike,
-        process_noise: ArrayLike,
-        small_scale: ArrayLike | LowRank,
-        noise: ArrayLike,
-        initial_covariance: ArrayLike,
-        initial_mean: ArrayLike = 0.0,
-        transition: ArrayLike = 1.0,
-    ) -> None:
-        self.basis = numbers(basis, "basis")
-        if self.basis.ndim != 2 or not self.basis.size:
-            raise InputError(f"basis is {dimensions(self.basis.shape)}, but must be places x states.")
-        places, states = self.basis.shape
-        self.transition = self._shaped(transition, "transition", states, states)
-        self.process_noise = self._covariance(process_noise, "process_noise", states)
-        self.initial_mean = self._shaped(initial_mean, "initial_mean", states)
-        self.initial_covariance = self._covariance(initial_covariance, "initial_covariance", states)
-        self.noise = self._shaped(noise, "noise", places)
-        if (self.noise <= 0).any():
-            raise InputError(f"noise[{self.noise.argmin()}] is {self.noise.min():g}, but must be a positive variance.")
-        if np.isscalar(small_scale):
-            small_scale = LowRank(np.empty((places, 0)), small_scale)
-        self.small_scale: Floats | LowRank = (
-            self._low_rank(small_scale)
-            if isinstance(small_scale, LowRank)
-            else self._covariance(small_scale, "small_scale", places)
+    basis: Any
+    process_noise: Any
+    small_scale: Any
+    noise: Any
+    initial_covariance: Any
+    initial_mean: Any = 0.0
+    transition: Any = 1.0
+
+    def __post_init__(self) -> None:
+        basis = shaped(self.basis, "basis", ("places", "states"))
+        (places, states), hint = basis.shape, f"The basis is {dimensions(basis.shape)}: places x states."
+        noise = filled(self.noise, "noise", (places,), hint=hint)
+        if (noise <= 0).any():
+            raise InputError(f"noise[{noise.argmin()}] is {noise.min():g}, but must be a positive variance.")
+        vars(self).update(
+            basis=basis,
+            noise=noise,
+            small_scale=_checked_small_scale(self.small_scale, places, hint),
+            initial_mean=filled(self.initial_mean, "initial_mean", (states,), hint=hint),
+            transition=filled(self.transition, "transition", (states, states), hint=hint),
         )
+        for name in ("process_noise", "initial_covariance"):
+            vars(self)[name] = covariance(filled(getattr(self, name), name, (states, states), hint=hint), name)
 
     def __repr__(self) -> str:
         return "<KrigedModel of {} places and {} states>".format(*self.basis.shape)
 
-    def _shaped(self, value: ArrayLike, name: str, *shape: int) -> Floats:
-        array = numbers(value, name)
-        if array.ndim == 0:
-            return array * (np.eye(*shape[:1]) if len(shape) == 2 else np.ones(shape))
-        if array.shape != shape:
-            raise InputError(
-                f"{name} has the shape {dimensions(array.shape)}, but must have {dimensions(shape)} "
-                f"(basis is {dimensions(self.basis.shape)}: places x states)."
-            )
-        return array
 
-    def _covariance(self, value: ArrayLike, name: str, size: int) -> Floats:
-        return covariance(self._shaped(value, name, size, size), name)
-
-    def _low_rank(self, given: LowRank) -> LowRank:
-        factor, places = numbers(given.factor, "small_scale.factor"), len(self.basis)
-        if factor.ndim != 2 or len(factor) != places:
-            raise InputError(f"small_scale.factor is {dimensions(factor.shape)}, but must be {places} places x rank.")
-        diagonal = self._shaped(given.diagonal, "small_scale.diagonal", places)
-        if (diagonal < 0).any():
-            raise InputError(f"small_scale has a negative variance, {diagonal.min():g}.")
-        return LowRank(factor, diagonal)
+def _checked_small_scale(given: Any, places: int, hint: str) -> Floats | LowRank:
+    if not isinstance(given, LowRank):
+        dense = shaped(given, "small_scale", (places, places), (), hint=hint)
+        if dense.ndim:
+            return covariance(dense, "small_scale")
+        given = LowRank(np.empty((places, 0)), dense)
+    factor = numbers(given.factor, "small_scale.factor")
+    if factor.shape != (places, 0):
+        shaped(factor, "small_scale.factor", (places, "rank"), hint=hint)
+    diagonal = filled(given.diagonal, "small_scale.diagonal", (places,), hint=hint)
+    if (diagonal < 0).any():
+        raise InputError(f"small_scale has a negative variance, {diagonal.min():g}.")
+    return LowRank(factor, diagonal)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class KrigedEstimate:
     """Filtered: each epoch uses the readings up to it, less their outliers."""
 
@@ -105,13 +93,7 @@ class KrigedEstimate:
 
 
 def checked_readings(readings: ArrayLike, model: KrigedModel) -> Floats:
-    values, places = numbers(readings, "readings", missing=True), len(model.basis)
-    if values.ndim != 2 or values.shape[1] != places or not len(values):
-        raise InputError(
-            f"readings is {dimensions(values.shape)}, but must be epochs x {places}, with a column for each row "
-            "of basis. Fill the columns of unobserved places with NaN."
-        )
-    return values
+    return checked_table(readings, len(instance(model, "model", KrigedModel).basis))
 
 
 def factored(small_scale: Floats | LowRank, seen: Bools) -> tuple[Floats, Floats]:

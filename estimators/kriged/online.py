@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import InputError
+from ..checks import checked_patience, instance, positive
 from ..linear import pack, unpack
 from .batch import krige
-from .lasso import Lasso, checked_penalty
+from .lasso import Lasso
 from .model import KrigedEstimate, KrigedModel, checked_readings
 from .passes import Layout, start_of
 
@@ -23,13 +23,14 @@ class OnlineKriging:
 
     `penalty` and `refit` are as in `robust_kriged_filter`. Once a place has been rejected `patience` times in a row,
     the filter tries whether the state has jumped, so a longer fault is resisted only if other places contradict it.
+    With `patience=None`, it never tries.
     """
 
-    def __init__(self, model: KrigedModel, *, penalty: float = 3.5, refit: bool = True, patience: int = 3) -> None:
-        if not isinstance(patience, int | np.integer) or patience < 1:
-            raise InputError(f"patience is {patience!r}, but must be a whole number of readings, at least 1.")
-        self._model, self._penalty, self._refit = model, checked_penalty(penalty, 0), refit
-        self._patience = patience
+    def __init__(
+        self, model: KrigedModel, *, penalty: float = 3.5, refit: bool = True, patience: int | None = 3
+    ) -> None:
+        self._model, self._refit = instance(model, "model", KrigedModel), refit
+        self._penalty, self._patience = positive(penalty, "penalty", infinite=True), checked_patience(patience, 1)
         self._layout = Layout.of(model, np.zeros(len(model.basis), dtype=bool))
         self._predicted = start_of(model)
         self._runs = np.zeros(len(model.basis), dtype=int)  # rejections in a row

@@ -77,8 +77,7 @@ def forward(
         np.empty((epochs, len(targets))),
         start.copy(),
     )
-    work = np.empty(n * (n + 1)), np.empty(n + 1), np.empty((2, states, states))
-    _forward(system, np.ascontiguousarray(values), np.ascontiguousarray(used), targets, sweep, work)
+    _forward(system, np.ascontiguousarray(values), np.ascontiguousarray(used), targets, sweep)
     return sweep
 
 
@@ -102,10 +101,9 @@ def precision_times(system: System, sweep: Sweep, vector: Floats) -> Floats:
 
 def curvature(system: System, sweep: Sweep) -> tuple[Floats, Floats]:
     """That inverse's diagonal (epochs, seen), and the pulls' covariance (2, n, n): at epoch 0, and summed after."""
-    n, states = system.rows.shape[1], len(system.transition)
+    n = system.rows.shape[1]
     diagonal, totals = np.zeros_like(sweep.weights), np.zeros((2, n, n))
-    work = np.empty(n), np.empty((3, states, states)), system.transition.T.copy()
-    _curvature(system, sweep, diagonal, totals, work)
+    _curvature(system, sweep, diagonal, totals)
     return diagonal, totals
 
 
@@ -118,11 +116,9 @@ def _sandwich(out: Floats, outer: Floats, inner: Floats, spare: Floats) -> None:
 
 
 @compiled
-def _forward(
-    system: System, values: Floats, used: Bools, targets: Floats, out: Sweep, work: tuple[Floats, Floats, Floats]
-) -> None:
-    joint, part, squares = work
+def _forward(system: System, values: Floats, used: Bools, targets: Floats, out: Sweep) -> None:
     n, states = system.rows.shape[1], len(system.transition)
+    joint, part, squares = np.empty(n * (n + 1)), np.empty(n + 1), np.empty((2, states, states))
     (x, P), (z, Z) = unpack(out.following, states), unpack(joint, n)
     for t in range(len(values)):
         clear(joint, len(joint))
@@ -181,11 +177,11 @@ def _backward(system: System, sweep: Sweep, values: Floats, pulls: Floats) -> No
 
 
 @compiled
-def _curvature(
-    system: System, sweep: Sweep, diagonal: Floats, totals: Floats, work: tuple[Floats, Floats, Floats]
-) -> None:
-    h, squares, turned = work
+def _curvature(system: System, sweep: Sweep, diagonal: Floats, totals: Floats) -> None:
     n, states, N = system.rows.shape[1], len(system.transition), totals[0]
+    h, squares = np.empty(n), np.empty((4, states, states))
+    turned = squares[3]
+    transpose(turned, system.transition, states)
     for t in range(len(diagonal) - 1, -1, -1):
         for i in range(n):
             add_scaled(totals[1, i], N[i], 1.0, n)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...estimators.fault_bucket.estimate import BucketEstimate
 from ...estimators.fault_bucket.fitting import fit_bucket
 from ...estimators.fault_bucket.inference import bucket_smooth, retrospect
-from ...estimators.fault_bucket.model import BucketEstimate, BucketModel, noise_of, process_of
+from ...estimators.fault_bucket.model import BucketModel, noise_of, process_of
 from ...estimators.fault_bucket.passes import Noise
+from ...estimators.fault_bucket.process import Process, leave_one_out
 from ...estimators.fault_bucket.series import Series, checked_series, find_shifts
-from ...estimators.matern import Process, leave_one_out
 
 DEGREES_OF_FREEDOM = 4.0
 PENALTY = 3.5
@@ -31,7 +32,7 @@ Cleaner = Callable[[Floats, Floats], Cleaned]
 
 
 def _cleaned(found: BucketEstimate, model: BucketModel) -> Cleaned:
-    return Cleaned(found.estimate, found.sd, found.fault_probability, found.jumps, model)
+    return Cleaned(found.mean, found.sd, found.fault_probability, found.jumps, model)
 
 
 def _with_modes(modes: int) -> Cleaner:

@@ -88,8 +88,8 @@ def _synthetic() -> tuple[pd.DataFrame, list[pd.DataFrame]]:
             whole = np.append(training, readings)
             bucket, kalman = bucket_filter(whole, samples), three_sigma_filter(whole, model, training=training)
             for method, columns in (
-                (BUCKET, (bucket.prediction, bucket.prediction_sd, bucket.fault_probability)),
-                (KALMAN, (kalman.prediction, kalman.prediction_sd, kalman.rejected.astype(float))),
+                (BUCKET, (bucket.predicted_mean, bucket.predicted_sd, bucket.fault_probability)),
+                (KALMAN, (kalman.predicted_mean, kalman.predicted_sd, kalman.rejected.astype(float))),
             ):
                 mean, sd, probability = (column[LENGTH:] for column in columns)
                 square, flagged = (mean - truth) ** 2, probability > 0.5
@@ -131,7 +131,7 @@ def _labelled(folder: Path) -> tuple[list[Comparison], pd.DataFrame]:
     counts = np.array([np.convolve(row, np.hanning(LENGTH), "valid") for row in labels])
     i, start = np.unravel_index(counts.argmax(), counts.shape)
     found = runs["online"][i]
-    figure = _drawn(folder.name, BUCKET, values[i], found.prediction, found.prediction_sd, found.fault_probability)
+    figure = _drawn(folder.name, BUCKET, values[i], found.predicted_mean, found.predicted_sd, found.fault_probability)
     return comparisons, figure.iloc[start : start + LENGTH]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.streams import Streams
-from ...estimators.markov_series import FilteredSeries, kalman_filter, markov_filter
+from ...estimators.markov_series import SeriesEstimate, kalman_filter, markov_filter
 from ...scenarios.tables import read_readings
 from ..reporting.canvas import COLOURS, Plate, legend, panels
 from ..results import Result
@@ -40,7 +40,7 @@ class Example(NamedTuple):
         spoilt[SPOILT] += Streams(seed, 0).open(f"{self.title} outliers").normal(0, self.outlier_variance**0.5, 4)
         return spoilt
 
-    def run(self, readings: Floats, collapse: Any = None) -> FilteredSeries:
+    def run(self, readings: Floats, collapse: Any = None) -> SeriesEstimate:
         """The plain filter, or the robust one with this collapse."""
         Q = np.outer(self.drive, self.drive)
         model: dict[str, Any] = {

@@ -3,22 +3,27 @@
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools
+from ...estimators.central import CentralFilter
 from ...estimators.effects.bases import wavelet_basis
-from ...estimators.effects.model import RandomEffects, Robustness
+from ...estimators.effects.inference import effects_filter
+from ...estimators.effects.model import EffectsModel, Robustness
+from ...estimators.linear import linear_model, pack
+from ...estimators.student import StudentOptions
+from ..reporting.canvas import COLOURS, Plate, legend, panels, plain_text
+from ..results import Result
 from .base import Comparison, Findings
 
-if TYPE_CHECKING:
-    from ..reporting.canvas import Plate
-    from ..results import Result
-
 TIMES, LOCATIONS, SHIFT, SEEDS = 50, 256, 5.0, 30
-METHODS = {"Gaussian": None, "Student-t": Robustness(), "fault chain": Robustness(math.inf, onset=0.01)}
+METHODS = {
+    "Gaussian": None,
+    "Student-t": Robustness(),
+    "fault chain": Robustness(degrees_of_freedom=math.inf, onset=0.01),
+}
 
 # Table I's RMSE, robust and Gaussian: at the outliers, then elsewhere. It has no row for a region of 15.
 _PRINTED = {
@@ -31,14 +36,21 @@ _PRINTED = {
 _SHOWN, _SHOWN_TIME = (("regional", 5), ("regional", 35), ("isolated", 35)), 22
 
 
-def example(locations: int = LOCATIONS, noise: float = 0.1, micro: float = 0.05) -> tuple[RandomEffects, Floats]:
-    """The model and its basis: 32 wavelets that approximate a unit exponential covariance, of range 25 in 256."""
+def example(locations: int = LOCATIONS, noise: float = 0.1, micro: float = 0.05) -> EffectsModel:
+    """The basis is 32 wavelets that approximate a unit exponential covariance, of range 25 in 256."""
     grid = np.arange(1.0, LOCATIONS + 1)
     places = 0.5 + (np.arange(locations) + 0.5) * LOCATIONS / locations
     reference, basis = (wavelet_basis(at, (0.5, LOCATIONS + 0.5), resolutions=4, coarsest=4) for at in (grid, places))
     inverse = np.linalg.pinv(reference)
     K = inverse @ np.exp(-np.abs(grid[:, None] - grid) / 25) @ inverse.T
-    return RandomEffects(0.8 * np.eye(len(K)), (1 - 0.8**2) * K, K, noise, micro), basis
+    return EffectsModel(
+        basis=basis,
+        transition=0.8,
+        process_noise=(1 - 0.8**2) * K,
+        initial_covariance=K,
+        noise=noise,
+        micro_variance=micro,
+    )
 
 
 def outliers(kind: str, count: int, seed: int, shape: tuple[int, int] = (TIMES, LOCATIONS)) -> Bools:
@@ -54,12 +66,12 @@ def errors(
     kind: str, count: int, seeds: int = SEEDS, noise: float = 0.1, methods: Iterable[str] = METHODS
 ) -> pd.DataFrame:
     """Each filter's errors against the true field, pooled over seeds."""
-    model, basis = example(noise=noise)
+    model = example(noise=noise)
     rows = []
     for seed in range(seeds):
-        (field, clean), marked = model.simulate(TIMES, basis, seed=seed), outliers(kind, count, seed)
+        (field, clean), marked = model.simulate(TIMES, seed=seed), outliers(kind, count, seed)
         for method in methods:
-            error = model.filter(clean + SHIFT * marked, basis, robust=METHODS[method]).mean - field
+            error = effects_filter(clean + SHIFT * marked, model, robustness=METHODS[method]).mean - field
             for where, chosen in (("outliers", marked), ("elsewhere", ~marked)):
                 rows.append((method, where, np.mean(error[chosen] ** 2), np.mean(np.abs(error / field)[chosen])))
     means = pd.DataFrame(rows, columns=["method", "where", "rmse", "mape"]).groupby(["method", "where"], sort=False)
@@ -73,19 +85,16 @@ def agent_gap(kind: str, count: int, seeds: int = 10) -> tuple[float, float]:
 
     An agent's model has no micro-scale part, so here both take it as part of the noise.
     """
-    from ...estimators.central import CentralFilter
-    from ...estimators.linear import linear_model, pack
-    from ...estimators.student import StudentOptions
-
-    model, S = example(noise=0.15, micro=0.0)
-    r, noise = S.shape[1], np.full((1, LOCATIONS, 1, 1), model.noise_variance)
-    linear = linear_model(model.transition[None], model.innovation[None], np.zeros((1, r)), S[None, :, None], noise)
+    model = example(noise=0.15, micro=0.0)
+    S = model.basis
+    r, noise = S.shape[1], np.full((1, LOCATIONS, 1, 1), model.noise)
+    linear = linear_model(model.transition[None], model.process_noise[None], np.zeros((1, r)), S[None, :, None], noise)
     local = StudentOptions(degrees_of_freedom=4.0, recovery=0.0, stretch=False).build()
     squares = np.zeros(3)
     for seed in range(seeds):
-        field, clean = model.simulate(TIMES, S, seed=seed)
+        field, clean = model.simulate(TIMES, seed=seed)
         readings = clean + SHIFT * outliers(kind, count, seed)
-        full = model.filter(readings, S, robust=Robustness(tolerance=0.001))
+        full = effects_filter(readings, model, robustness=Robustness(tolerance=0.001))
         central = CentralFilter(local, linear, pack(model.initial_mean, model.initial_covariance))
         quick = central.advance(0, readings[..., None])[0][:, 0, :r] @ S.T
         gaps = quick - field, full.mean - field, (quick - full.mean) / np.sqrt(full.variance)
@@ -96,11 +105,11 @@ def agent_gap(kind: str, count: int, seeds: int = 10) -> tuple[float, float]:
 def curves() -> pd.DataFrame:
     """The lines of figure 3."""
     parts = []
-    model, basis = example()
-    field, clean = model.simulate(TIMES, basis)
+    model = example()
+    field, clean = model.simulate(TIMES)
     for kind, count in _SHOWN:
         readings = clean + SHIFT * outliers(kind, count, 0)
-        lines = {name: model.filter(readings, basis, robust=robust).mean for name, robust in METHODS.items()}
+        lines = {name: effects_filter(readings, model, robustness=robust).mean for name, robust in METHODS.items()}
         lines = {"field": field, "clean": clean, "reading": readings} | lines
         columns = {name: line[_SHOWN_TIME] for name, line in lines.items()}
         parts.append(pd.DataFrame({"case": f"{count} {kind} outliers", "location": range(1, LOCATIONS + 1), **columns}))
@@ -115,7 +124,7 @@ def measure(data: Path | None) -> Findings:
         ratio, name = tables[kind, count].ratio, f"{count} {kind} outliers: RMSE"
         for where, words, (robust, plain) in (
             ("outliers", "at them", printed[:2]),
-            ("elsewhere",) * 2 + (printed[2:],),
+            ("elsewhere", "elsewhere", printed[2:]),
         ):
             what = f"{name} {words}, Student-t / Gaussian"
             comparisons.append(Comparison(what, ratio["Student-t", where], f"{robust / plain:.2f}"))
@@ -141,11 +150,9 @@ def measure(data: Path | None) -> Findings:
     return Findings(comparisons, {"student_errors": table, "student_curves": curves()}, notes)
 
 
-def plates(result: "Result") -> Iterator["Plate"]:
+def plates(result: Result) -> Iterator[Plate]:
     if "student_curves" not in result:
         return
-    from ..reporting.canvas import COLOURS, Plate, legend, panels, plain_text
-
     for case, lines in result["student_curves"].groupby("case", sort=False):
         figure, (axes,) = panels(height=2.8)
         x, shifted = lines["location"], lines["reading"] != lines["clean"]
