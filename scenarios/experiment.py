@@ -77,6 +77,7 @@ def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
     Faults(settings.faults, topology, Streams(0, 0))
     budget = float(topology.sensors) if settings.gossip.rate is None else settings.gossip.rate
     notices, tracking, decisions, left = list(check_network(topology)), None, None, budget
+    notices += [Notice("network", note, warns=False) for note in layout.notes]
     if settings.detection:
         decisions = deciding(settings, settings.detection, topology, budget, epochs)
         if settings.gossip.rate is None and decisions.all_links:

@@ -1,7 +1,10 @@
-"""Links from an edge list, GML or GraphML."""
+"""Links from a table, a NetworkX edge list, GML or GraphML."""
 
 import math
+import os
 import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,8 +12,13 @@ import networkx as nx
 
 from ..core.errors import InputError
 from . import tables
+from .tables.options import without_options
+from .tables.text import read_bytes
+from .tables.words import quoted, tidy
 
-_POSITION_KEYS = (("x", "y"), ("Longitude", "Latitude"), ("lon", "lat"))
+_DEGREES = (("longitude", "latitude"), ("lon", "lat"))
+_PLANE = (("x", "y"),)
+_EDGE_WITH_DATA = re.compile(rb"[^\s,;]+ [^\s,;]+ \{.*\}\r?$", re.MULTILINE)
 
 
 class Arc(NamedTuple):
@@ -20,39 +28,110 @@ class Arc(NamedTuple):
     place: str  # for messages
 
 
-def arcs_of_file(source: Any) -> tuple[list[Arc], dict[str, Any]]:
-    """The links in a file or DataFrame, and any nodes that it lists apart, each with its position or None."""
-    path = Path(source) if isinstance(source, str | Path) else None
-    if path is None or path.suffix.lower() not in (".gml", ".graphml", ".xml"):
-        rows = tables.read_links(source)[["sender", "receiver", "probability", "line"]].itertuples(index=False)
-        return [Arc(a, b, p, f"{path or 'network.file'}, line {line}") for a, b, p, line in rows], {}
-    graph = _parse(path)
-    arcs = []
-    for a, b, probability in graph.edges(data="probability", default=math.nan):
-        if not isinstance(probability, int | float) or probability < 0 or probability > 1:
-            raise InputError(f"{path}: the link {a} to {b} has the probability {probability!r}; it must be 0 to 1.")
-        arcs.append(Arc(str(a).strip(), str(b).strip(), float(probability), str(path)))
-    return arcs, {str(node).strip(): position_of(details) for node, details in graph.nodes(data=True)}
+@dataclass(frozen=True)
+class Listing:
+    """What a file or a scenario says about a network."""
+
+    arcs: list[Arc]
+    nodes: list[str] = field(default_factory=list)  # those listed apart, which may have no link
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    geographic: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
-def position_of(details: dict[str, Any]) -> tuple[float, float] | None:
-    for x, y in ((details.get(x), details.get(y)) for x, y in _POSITION_KEYS):
-        if isinstance(x, int | float) and isinstance(y, int | float) and math.isfinite(x + y):
-            return x, y
-    return None
+def read_network(source: Any) -> Listing:
+    """Read a file, or a table of links in memory."""
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    if path and (form := _form_of(path)):
+        return _listing(_parsed(path, form), str(path))
+    with without_options():
+        links = tables.read_links(source)
+    rows = links[["sender", "receiver", "probability", "line"]].itertuples(index=False)
+    where = f"{path}, line" if path else "the links table, row"
+    return Listing([Arc(a, b, p, f"{where} {line}") for a, b, p, line in rows], notes=links.attrs["notes"])
 
 
-def _parse(path: Path) -> nx.Graph:
+def _gml(text: str) -> nx.Graph:
+    # NetworkX would read 1e-05 as 1. Published files repeat edges without declaring it.
+    text = re.sub(r'"[^"]*"|(?<=\s)([-+]?\d+)(?=[eE][-+]?\d)', lambda found: found[0] + ".0" * bool(found[1]), text)
+    return nx.parse_gml(re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1), label=None)
+
+
+def _graphml(text: str) -> nx.Graph:
+    if "<!ENTITY" in text:
+        raise ValueError("it defines XML entities, which GraphML does not need")
+    return nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))  # it is decoded already
+
+
+def _edge_list(text: str) -> nx.Graph:
+    return nx.parse_edgelist(text.splitlines(), create_using=nx.MultiDiGraph)
+
+
+class _Form(NamedTuple):
+    name: str
+    parse: Callable[[str], nx.Graph]
+
+
+_FORMS = {".gml": _Form("GML", _gml), ".graphml": _Form("GraphML", _graphml), ".xml": _Form("GraphML", _graphml)}
+
+
+def _form_of(path: Path) -> _Form | None:
+    if path.suffix.lower() in _FORMS:
+        return _FORMS[path.suffix.lower()]
+    is_edge_list = os.path.isfile(path) and _EDGE_WITH_DATA.match(read_bytes(path))
+    return _Form("as a NetworkX edge list", _edge_list) if is_edge_list else None
+
+
+def _parsed(path: Path, form: _Form) -> nx.Graph:
     text = tables.read_text(path)
-    gml = path.suffix.lower() == ".gml"
-    if not gml and "<!ENTITY" in text:
-        raise InputError(f"{path} defines XML entities, which GraphML does not need. Remove them.")
     try:
-        if not gml:
-            return nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))  # it is decoded already
-        # Published files repeat edges without declaring it.
-        graph = nx.parse_gml(re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1), label=None)
+        return form.parse(text)
     except Exception as error:  # NetworkX's parsers raise a dozen kinds on damaged files
-        raise InputError(f"{path} is not valid {'GML' if gml else 'GraphML'}: {str(error):.200}.") from None
-    labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
-    return nx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
+        raise InputError(f"{path} is not valid {form.name}: {str(error).rstrip('.'):.200}.") from None
+
+
+def _listing(graph: nx.Graph, source: str) -> Listing:
+    nodes = {node: _attributes(given, graph.graph.get("node_default")) for node, given in graph.nodes(data=True)}
+    edges = [(a, b, _attributes(given, graph.graph.get("edge_default"))) for a, b, given in graph.edges(data=True)]
+    names, notes = _names(nodes)
+    arcs = []
+    for a, b, given in edges:
+        probability = _number(given.get("probability"))
+        if "probability" in given and not 0 <= probability <= 1:
+            raise InputError(
+                f"{source}: the link {names[a]} to {names[b]} has the probability {quoted(given['probability'])},"
+                " but it must be from 0 to 1."
+            )
+        arcs.append(Arc(names[a], names[b], probability, source))
+    if any("weight" in given and "probability" not in given for _, _, given in edges):
+        notes.append("The links' weights are ignored. Call them probability if they are chances of delivery.")
+    for x, y in (*_DEGREES, *_PLANE):
+        places = {names[node]: (_number(given.get(x)), _number(given.get(y))) for node, given in nodes.items()}
+        reach = (360, 90) if (x, y) in _DEGREES else (1e100, 1e100)
+        if known := {name: at for name, at in places.items() if abs(at[0]) <= reach[0] and abs(at[1]) <= reach[1]}:
+            return Listing(arcs, list(names.values()), known, (x, y) in _DEGREES, notes)
+    return Listing(arcs, list(names.values()), notes=notes)
+
+
+def _attributes(given: Mapping[Any, Any], defaults: Any) -> dict[str, Any]:
+    """NetworkX leaves a GraphML key's default out of the nodes and edges."""
+    merged = {**(defaults if isinstance(defaults, dict) else {}), **given}
+    return {str(key).lower(): value for key, value in merged.items()}
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _names(nodes: Mapping[Any, Mapping[str, Any]]) -> tuple[dict[Any, str], list[str]]:
+    """Labels replace ids that only count the nodes, as 0 or n0 do."""
+    ids = {node: tidy(str(node)) for node in nodes}
+    labels = {node: tidy(str(given.get("label", given.get("name", "")))) for node, given in nodes.items()}
+    if not any(labels.values()) or not all(re.fullmatch(r"n?\d+", name) for name in ids.values()):
+        return ids, []
+    if len(set(labels.values()) - {""}) < len(nodes):
+        return ids, ["Some labels are absent or repeated, so the nodes go by their ids."]
+    return labels, []

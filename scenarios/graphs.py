@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, suggestion
+from ..core.errors import InputError, listing, suggestion
 from ..core.options import Options, Positive, Probability, refusal
 from ..core.streams import Streams
 from ..network.generators import GENERATORS, Shape, nearest_pairs, pairs_within
 from ..network.topology import Topology
 from . import limits
-from .graph_files import Arc, arcs_of_file
-from .sites import Sites, on_a_plane
+from .graph_files import Arc, Listing, read_network
+from .sites import Sites, positions_of
 
 _DRAWS = 100
 
@@ -52,6 +52,13 @@ class NetworkOptions(Options):
 class Layout(NamedTuple):
     sites: Sites
     topology: Topology
+    link_notes: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or skipped in the files of positions and links."""
+        placed = self.sites.positions.notes if self.sites.positions else []
+        return [*(f"Positions: {note}" for note in placed), *self.link_notes]
 
 
 def lay_out(options: NetworkOptions, sites: Sites | None) -> Layout:
@@ -60,9 +67,9 @@ def lay_out(options: NetworkOptions, sites: Sites | None) -> Layout:
     if len(sources) > 1:
         raise InputError(f"network has both {sources[0]} and {sources[1]}. Give one of them.")
     if options.links is not None:
-        return _from_arcs(options, sites, [_listed_arc(i, link) for i, link in enumerate(options.links)], {})
+        return _from_listing(options, sites, Listing([_listed_arc(i, link) for i, link in enumerate(options.links)]))
     if options.file is not None:
-        return _from_arcs(options, sites, *arcs_of_file(options.file))
+        return _from_listing(options, sites, read_network(options.file))
     if sites is None:
         raise InputError("sensors is missing. Give sensors.count, or a [[sensors]] table for each.")
     if options.generator:
@@ -89,14 +96,36 @@ def _listed_arc(i: int, link: list[Any]) -> Arc:
     return Arc(str(link[0]).strip(), str(link[1]).strip(), probability, place)
 
 
-def _from_arcs(options: NetworkOptions, sites: Sites | None, arcs: list[Arc], nodes: dict[str, Any]) -> Layout:
+def _from_listing(options: NetworkOptions, sites: Sites | None, listed: Listing) -> Layout:
+    sites = _listed_sites(sites, listed)
+    delivery, notes = _deliveries(options, sites, listed.arcs), list(listed.notes)
+    # In a file that measures directions apart, one that is not listed was never heard.
+    measured = any(not math.isnan(arc.probability) for arc in listed.arcs)
+    directed = options.file is not None and measured and any((b, a) in delivery for a, b in delivery)
+    if directed and (one_way := [(a, b) for (a, b), p in delivery.items() if p and (b, a) not in delivery]):
+        names = listing((f"{sites.names[a]} to {sites.names[b]}" for a, b in one_way), most=3)
+        notes.append(f"Directions are listed apart, so links with only one were left out: {names}.")
+    if options.threshold and not measured:
+        notes.append("None has a probability, so the threshold has no effect.")
+    weaker = {(a, b): min(p, delivery.get((b, a), 0.0 if directed else p)) for (a, b), p in delivery.items()}
+    layout = _layout(sites, [(*pair, p) for pair, p in delivery.items() if weaker[pair] > options.threshold])
+    return layout._replace(link_notes=tuple(f"Links: {note}" for note in notes))
+
+
+def _listed_sites(sites: Sites | None, listed: Listing) -> Sites:
+    """`sites`, with the names and the positions that they lack."""
     if sites is None:
-        names = sorted({end for arc in arcs for end in arc[:2]} | set(nodes), key=natural_order)
+        names = sorted({end for arc in listed.arcs for end in arc[:2]} | set(listed.nodes), key=natural_order)
         if not 1 <= len(names) <= limits.SENSORS:
             raise InputError(f"network names {len(names)} sensors, but there must be from 1 to {limits.SENSORS:,}.")
         sites = Sites(tuple(names))
-    if sites.positions is None and all(nodes.get(name) for name in sites.names):
-        sites = Sites(sites.names, on_a_plane(sites.names, [nodes[name] for name in sites.names]))
+    if sites.positions or not all(name in listed.positions for name in sites.names):
+        return sites
+    coordinates = [listed.positions[name] for name in sites.names]
+    return Sites(sites.names, positions_of(sites.names, coordinates, listed.geographic))
+
+
+def _deliveries(options: NetworkOptions, sites: Sites, arcs: list[Arc]) -> dict[tuple[int, int], float]:
     number = {name: i for i, name in enumerate(sites.names)}
     delivery: dict[tuple[int, int], float] = {}
     for arc in arcs:
@@ -112,11 +141,7 @@ def _from_arcs(options: NetworkOptions, sites: Sites | None, arcs: list[Arc], no
                 raise InputError(
                     f"{arc.place} gives the link {arc.sender} to {arc.receiver} a second, other probability."
                 )
-    # In a file that measures directions apart, one that is not listed was never heard.
-    measured = any(not math.isnan(arc.probability) for arc in arcs)
-    directed = options.file is not None and measured and any((b, a) in delivery for a, b in delivery)
-    weaker = {(a, b): min(p, delivery.get((b, a), 0.0 if directed else p)) for (a, b), p in delivery.items()}
-    return _layout(sites, [(*pair, p) for pair, p in delivery.items() if weaker[pair] > options.threshold])
+    return delivery
 
 
 def natural_order(name: str) -> tuple[list[Any], str]:
@@ -164,7 +189,7 @@ def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Lay
 
 
 def _placed(sites: Sites, coordinates: Floats) -> Sites:
-    return sites if sites.positions else Sites(sites.names, on_a_plane(sites.names, coordinates))
+    return sites if sites.positions else Sites(sites.names, positions_of(sites.names, coordinates))
 
 
 def _first_connected(draws: Iterable[Layout]) -> Layout:

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from ..core.errors import InputError
 from ..core.options import Options
 from . import limits, tables
+from .tables.options import without_options
 
 if TYPE_CHECKING:
     from .tables import Positions
@@ -58,7 +59,8 @@ def declared_sites(sensors: list[Sensor] | SensorPattern) -> Sites | None:
     if len(given) > 1:
         raise InputError(f"sensors has both {given[0]} and {given[1]}. Give one of them.")
     if sensors.file is not None:
-        positions = tables.read_positions(sensors.file)
+        with without_options():
+            positions = tables.read_positions(sensors.file)
         return Sites(_distinct(positions.names), positions)
     if sensors.count:
         return Sites(tuple(f"s{i}" for i in range(sensors.count)))
@@ -73,8 +75,8 @@ def match_names(wanted: Collection[str], columns: Collection[str]) -> dict[str, 
     return {name: column for name, column in found.items() if column is not None}
 
 
-def on_a_plane(names: Sequence[str], coordinates: Any) -> "Positions":
-    return tables.Positions(list(names), np.array(coordinates, dtype=float))
+def positions_of(names: Sequence[str], coordinates: Any, geographic: bool = False) -> "Positions":
+    return tables.Positions(list(names), np.array(coordinates, dtype=float), geographic)
 
 
 def _positions(sensors: list[Sensor]) -> "Positions | None":
@@ -83,7 +85,7 @@ def _positions(sensors: list[Sensor]) -> "Positions | None":
         return None
     if lacking:
         raise InputError(f"sensors[{lacking[0]}].position is missing. Give every sensor a position, or none.")
-    return on_a_plane([sensor.name for sensor in sensors], [sensor.position for sensor in sensors])
+    return positions_of([sensor.name for sensor in sensors], [sensor.position for sensor in sensors])
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:

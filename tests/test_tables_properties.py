@@ -24,6 +24,8 @@ SAMPLES = [
     "t\ta\n0\t1.5\n1\t2\n3\t4\n",
     "a,b\n1.5,2\n,\n3,4\n",
     "sensor,lon,lat\n007,1.5,2\nb,3,4\n",
+    "sensor,lon,lat\na,1°30'W,2 N\nb,3,4\n",
+    "date,hour,minute,a\n2024-03-13,9,30,1\n2024-03-13,10,0,2\n",
     "from,to,p\n1,2,0.5\n2,3,1\n",
 ]
 SCRAPS = [*',;\t\n"#-:./ 09e%²٣\0', "", "\n\n", "NA", "1e308", "1e-320", "9" * 30, "time", "+25:00", "Z", " Mar "]

@@ -67,7 +67,12 @@ SPELLINGS = {
     "unnamed time": CLEAN.replace("time", ""),
     "date and time apart": CLEAN.replace("time", "Date,Time").replace(" ", ","),
     **{f"missing as {mark}": CLEAN.replace(",\n", f",{mark}\n") for mark in ("NA", "#N/A", "-", "-9999")},
-    **{p: dated(p) for p in ("%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p", "%a, %d %b %Y %H:%M", "%Y%m%d%H%M")},
+    **{p: dated(p) for p in ("%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p", "%a, %d %b %Y %H:%M", "%Y%m%d%H%M", "%Y%m%d%H")},
+    "hour and minute apart": CLEAN.replace("time", "date,hour,minute").replace(" ", ",").replace(":", ","),
+    "time of day without a colon": CLEAN.replace("time", "date,time").replace(" ", ",").replace(":", ""),
+    "a sheet of notes": workbook(
+        notes=[["Read me"], ["From the roof"]], data=[row.split(",") for row in CLEAN.splitlines()]
+    ),
     "long": "Sensor,Time,Value\n"
     + "".join(
         f"{name},{t},{v}\n"
@@ -132,6 +137,9 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, options, e
         ('time,a,note\n0,1,"x\n1,2,y\n', "line 2: a quote"),
         ("time,a\n2024-02-28,1\n2024-02-30,2\n", "line 3, column 'time'"),
         ("time,a\n2024-02-28 10:00Z,1\n2024-02-28 11:00,2\n", "only one has a time zone"),
+        ("time,sensor,variable,value\n0,a,t,21\n1,a,rh,50\n", "line 3.*both 't' and 'rh'"),
+        ("time,a\n0,39°30'\n1,38°30'\n", "no column of readings"),
+        ("sensor,2024-01-01,2024-01-02,2024-01-03\na,1.5,2,3\nb,4,5,6\n", "Transpose"),
         ("time,a\n23:30,1\n00:00,2\n", "another day"),
         (b"PK\x03\x04 damaged", "not a readable xlsx"),
         (workbook(data=[["a", "b"], [1.5, "=A2"]]), "B2: the formula"),
@@ -170,6 +178,16 @@ def test_notes_report_what_was_ignored_empty_or_constant(read):
 def test_a_code_for_missing_is_kept_where_readings_come_near_it(read):
     assert list(read("a\n-998.5\n-999\n").table["a"]) == [-998.5, -999]
     assert list(read("a\n1.5\n-999\n", missing="NA").table["a"]) == [1.5, -999]
+
+
+def test_a_code_that_is_kept_and_a_first_row_that_is_skipped_are_noted(read):
+    assert "-999 was kept" in read("a\n1.5\n-999\nERR\n", missing="ERR").notes[-1]
+    assert "skipped: line 2" in read("sensor,time,value\n#a,0,1\nb,0,2\n").notes[0]
+
+
+def test_minutes_in_a_column_of_their_own_count(read):
+    table = read("date,hour,minute,a\n2024-01-01,22,30,1\n2024-01-01,23,5,2\n").table
+    assert list(table.index) == [datetime(2024, 1, 1, 22, 30), datetime(2024, 1, 1, 23, 5)]
 
 
 def test_frames_series_and_arrays_are_read_and_left_unchanged():

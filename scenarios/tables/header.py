@@ -116,11 +116,19 @@ def skip_footer(rows: Rows, start: int, width: int) -> int:
             label = row[0]
             apart = " " in label or not any(rows.cells[end - 2])
             remark = width > 1 and _filled(row) == 1 and apart and label[:1].isalpha() and not is_date(label)
-            summary = SUMMARY.fullmatch(label) and is_datum((rows.cells[start] or [""])[0])
-            if not (remark or summary):
+            if not (remark or _is_summary(label, rows.cells[start : end - 1])):
                 break
             rows.notes.append(f"Line {rows.lines[end - 1]} was skipped as a footer.")
         end -= 1
     if end < len(rows.cells) and len(rows.cells[end]) > 1 and not any(rows.cells[end]):
         rows.notes.append(f"Empty rows at the end were dropped, from line {rows.lines[end]}.")
     return end
+
+
+def _is_summary(label: str, above: list[list[str]]) -> bool:
+    """Below times, any such label is one. Below names, Max may be a sensor, and so may a Total that recurs."""
+    if not (above and SUMMARY.fullmatch(label)):
+        return False
+    if is_datum((above[0] or [""])[0]):
+        return True
+    return key(label) not in ("min", "max") and all(row[:1] != [label] for row in above)

@@ -11,7 +11,7 @@ from .rows import Rows
 from .table import Table
 from .times import CALENDAR
 from .values import holds_numbers
-from .words import SENSOR_NAMES, TIME_NAMES, is_missing, is_number, key, quoted
+from .words import SENSOR_NAMES, TIME_NAMES, is_date, is_missing, is_number, key, quoted
 
 VALUE_NAMES = ("reading", "value", "readings", "values", "measurement", "observation")
 # Columns that may hold numbers, but never readings.
@@ -19,6 +19,7 @@ BOOKKEEPING = re.compile(
     r"#|unnamed: 0|record|recno|rownum|index|no\.|(?:notes?|comments?|remarks?|flags?|qc|units?)|.*_(?:cd|flag|qc)",
     re.IGNORECASE,
 )
+QUANTITY_NAMES = frozenset({"variable", "parameter", "quantity", "metric", "measurand", "channel", "unit", "units"})
 PLACE_NAMES = frozenset({"lon", "lat", "longitude", "latitude", "elevation", "altitude"})
 
 
@@ -43,6 +44,12 @@ def numbers_are_names(rows: Rows, start: int) -> bool:
         f"Set {option('header')} to {rows.lines[start]} for names, or to 0 for readings."
         + (f" If the comma is a decimal mark, set {option('decimal')}." if len(first) == 2 else "")
     )
+
+
+def refuse_transposed(table: Table) -> None:
+    first = table.names if table.has_header or not table.from_file else [column[0] for column in table.columns]
+    if len(first) > 3 and all(map(is_date, first[1:])):
+        raise InputError(f"{table.source} has a column for each time. Transpose it, so that each time has a row.")
 
 
 def sensor_column(table: Table, times: list[int]) -> int | None:
@@ -112,6 +119,20 @@ def sensor_names(table: Table, columns: list[int]) -> list[str]:
     if repeated := [name for name in names if counts[name] > 1]:
         raise InputError(f"{table.source}: several columns are called {quoted(repeated[0])}. Give each its own name.")
     return names
+
+
+def refuse_mixed_quantities(table: Table, sensor: int, values: int, owners: np.ndarray) -> None:
+    """A sensor's temperatures and humidities, in rows of their own, would otherwise be taken for one series."""
+    for j in (j for j, name in enumerate(table.names) if key(name) in QUANTITY_NAMES and j != values):
+        first: dict[int, str] = {}
+        for row, (owner, quantity) in enumerate(zip(owners, table.text(j), strict=True)):
+            if quantity and first.setdefault(owner, quantity) != quantity:
+                raise table.error(
+                    row,
+                    j,
+                    f"sensor {quoted(table.text(sensor)[row])} has readings of both {quoted(first[owner])} and "
+                    f"{quoted(quantity)}. Keep the rows of one, or give each its own sensor name.",
+                )
 
 
 def note_possible_time(table: Table, name: str, values: np.ndarray) -> None:

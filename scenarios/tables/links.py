@@ -1,5 +1,7 @@
 """Which sensor can reach which, and how reliably."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -20,6 +22,7 @@ ENDS = (
 PROBABILITY = ("probability", "prob", "p", "deliveryprobability", "delivery", "prr", "pdr", "reliability")
 KEYWORDS = {*PROBABILITY, *(name for pair in ENDS for name in pair if len(name) > 1)} - {"p", "node1", "node2"}
 KEYWORDS -= {"sensor1", "sensor2", "nodea", "nodeb", "sensora", "sensorb"}  # sensors have these names too
+ENTRY = re.compile(r"[01](?:[.,]\d*)?(?:e[-+]\d+)?")  # of an adjacency matrix
 
 
 def read_links(source: Source, *, options: TableOptions | None = None) -> pd.DataFrame:
@@ -33,6 +36,7 @@ def read_links(source: Source, *, options: TableOptions | None = None) -> pd.Dat
     if table.from_file and not table.has_header:
         table.notes.append(f"There is no header, so line {table.lines[0]} is the first link.")
     table.keep(~table.empty_rows())
+    _refuse_matrix(table)
     sender, receiver, chance = _columns(table)
     if ignored := [quoted(name) for j, name in enumerate(table.names) if j not in (sender, receiver, chance)]:
         table.notes.append(f"Columns ignored as not describing links: {listing(ignored)}.")
@@ -77,6 +81,17 @@ def _header_is_a_link(table: Table) -> bool:
     if not table.has_header or len(ends) < 2 or any(set(pair) <= set(map(key, table.names)) for pair in ENDS):
         return False
     return any(is_datum(name) or name in table.text(0) or name in table.text(1) for name in ends)
+
+
+def _refuse_matrix(table: Table) -> None:
+    """An adjacency matrix with sensors called a and b, or of three sensors, would pass for a list of links."""
+    cells = (cell for j in range(len(table.names)) for cell in table.text(j))
+    labelled = table.has_header and list(table.text(0)) == table.names[1:]
+    square = len(table.lines) == len(table.names) > 1 and (not table.has_header or key(table.names[0]) not in KEYWORDS)
+    if (labelled and len(table.names) > 2) or (square and all(map(ENTRY.fullmatch, cells))):
+        raise InputError(
+            f"{table.source} looks like an adjacency matrix. List one link a row, under the header sender,receiver."
+        )
 
 
 def _columns(table: Table) -> tuple[int, int, int | None]:

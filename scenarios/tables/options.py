@@ -1,5 +1,7 @@
 """The options that settle what a table leaves ambiguous."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, field_validator
@@ -60,3 +62,16 @@ def checked_options(options: TableOptions | None) -> TableOptions:
 def option(name: str) -> str:
     """An option as a message names it, for both a scenario file and the command line."""
     return f"the option {name} (--{name.replace('_', '-')})"
+
+
+@contextmanager
+def without_options() -> Iterator[None]:
+    """Around the reading of a file for which the user cannot give options, so that errors do not only offer one."""
+    try:
+        yield
+    except InputError as error:
+        if not any(option(name) in str(error) for name in TableOptions.model_fields):
+            raise
+        raise InputError(
+            f"{error} Here the options reach only the readings, so save this table as plain CSV in UTF-8."
+        ) from None

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, listing
+from .degrees import degrees
 from .options import TableOptions, option
 from .table import Source, Table, load
 from .values import holds_numbers, numbers
@@ -18,6 +19,7 @@ LATITUDE = ("lat", "latitude", "declatva")
 X = ("x", "easting", "east", "xcoord", "xpos", "posx", "position")
 Y = ("y", "northing", "north", "ycoord", "ypos", "posy")
 NAMES = (*SENSOR_NAMES, "label", "code")
+KEYWORDS = {*NAMES, *LONGITUDE, *LATITUDE, *X, *Y} - {"east", "north"}  # sensors have these names too
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +54,22 @@ class Positions:
         return EARTH_RADIUS * (points - up) @ np.column_stack([east, np.cross(up, east), up])
 
 
-def _on_sphere(degrees: Floats) -> Floats:
-    lon, lat = np.radians(degrees).T
+def _on_sphere(places: Floats) -> Floats:
+    lon, lat = np.radians(places).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def read_positions(source: Source, *, options: TableOptions | None = None) -> Positions:
     """Read a table with the columns sensor, x and y, or sensor, lon and lat."""
-    table = load(source, "positions", options, {*NAMES, *LONGITUDE, *LATITUDE, *X, *Y})
+    table = load(source, "positions", options, KEYWORDS)
     table.keep(~table.empty_rows())
     axes, geographic = _axes(table)
     who = _name_column(table, axes)
     coordinates = np.zeros((len(table.lines), 2))
     for axis, column in enumerate(axes):
-        coordinates[:, axis] = numbers(table, column, required=True)
+        coordinates[:, axis] = (
+            degrees(table, column, ("EW", "NS")[axis]) if geographic else numbers(table, column, required=True)
+        )
         least, most = ((-180, 360), (-90, 90))[axis] if geographic else (-1e100, 1e100)
         if (outside := (coordinates[:, axis] < least) | (coordinates[:, axis] > most)).any():
             row = int(outside.argmax())

@@ -45,6 +45,7 @@ class Readings:
 def read_readings(source: Source, *, options: TableOptions | None = None) -> Readings:
     """Read a CSV, TSV or xlsx file, a DataFrame, a Series, or an array with a row for each epoch."""
     table = load(source, "readings", options, KEYWORDS, layout.numbers_are_names)
+    layout.refuse_transposed(table)
     when = time_columns(table)
     if when:
         table.keep(~table.empty_rows())
@@ -91,6 +92,7 @@ def _long(table: Table, when: list[int], who: int, what: list[int]) -> pd.DataFr
             f"readings. If each column is a sensor, set {option('sensor_column')} to none."
         )
     owners, names = pd.factorize(table.labels(who))
+    layout.refuse_mixed_quantities(table, who, what[0], owners)
     codes, times = pd.factorize(read_times(table, when, owners), sort=True)
     limits.check_shape(f"{table.source}, with a column for each sensor", len(times), len(names))
     cells = codes * len(names) + owners
@@ -101,15 +103,18 @@ def _long(table: Table, when: list[int], who: int, what: list[int]) -> pd.DataFr
 
 def _values(table: Table, columns: list[int]) -> Floats:
     values = np.column_stack([numbers(table, j) for j in columns])
-    if table.options.missing is None and (coded := np.isin(values, SENTINELS)).any():
+    if (coded := np.isin(values, SENTINELS)).any():
         # Only where no real reading of the column comes near the code.
         coded &= values < 2 * np.where(coded | np.isnan(values), 0, values).min(axis=0)
-        if coded.any():
-            codes = listing(f"{code:g}" for code in np.unique(values[coded]))
-            table.notes.append(
-                f"{codes} was read as missing ({coded.sum()} cells). To keep it, set {option('missing')} to NA."
-            )
+    if coded.any():
+        codes, remedy = listing(f"{code:g}" for code in np.unique(values[coded])), option("missing")
+        if table.options.missing is None:
+            table.notes.append(f"{codes} was read as missing ({coded.sum()} cells). To keep it, set {remedy} to NA.")
             values[coded] = np.nan
+        else:
+            table.notes.append(
+                f"{codes} was kept as a reading ({coded.sum()} cells). If it is none, add it to {remedy}."
+            )
     return values
 
 

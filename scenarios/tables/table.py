@@ -152,7 +152,7 @@ def _from_rows(
         raise InputError(f"{rows.source} has no rows of data.")
     if short:
         rows.notes.append(f"Cells absent from the end of a row count as missing: line {listing(short)}.")
-    if inside := [str(line) for line in sorted(rows.comments) if line > lines[0]]:
+    if inside := [str(line) for line in sorted(rows.comments) if line > rows.lines[max(start - 1, 0)]]:
         rows.notes.append(f"Comments among the data were skipped: line {listing(inside)}.")
 
     cells = np.array(body, dtype=object)

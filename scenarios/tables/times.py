@@ -2,6 +2,8 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
+from itertools import takewhile
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +17,7 @@ from .values import holds_numbers, numbers
 from .words import SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, WEAK_TIME_NAMES, is_date, is_missing, is_number, key, quoted
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+MILITARY = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
 OFFSET = re.compile(r"(?:UTC|GMT) ?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
 
 
@@ -33,8 +36,7 @@ def time_columns(table: Table) -> list[int]:
     elif dated:
         main = next((j for j in dated if j in named), dated[0])
     elif "year" in keys and "month" in keys:
-        count = next((n for n, part in enumerate(CALENDAR) if part not in keys), len(CALENDAR))
-        return [keys.index(part) for part in CALENDAR[:count]]
+        return _leading(keys, CALENDAR)
     elif named or clocks:
         main = min(named + clocks, key=lambda j: (keys[j] not in STAMP_NAMES, keys[j].startswith("epoch"), j))
     elif keys and _first_is_time(table, keys):
@@ -44,9 +46,20 @@ def time_columns(table: Table) -> list[int]:
     if main in clocks:
         return [main]
     parts = [] if ":" in samples[main] else clocks[:1]
-    if not parts and main in dated and ":" not in samples[main] and "hour" in keys:
-        parts = [keys.index("hour")]
+    if not parts and main in dated and ":" not in samples[main]:
+        parts = _leading(keys, CALENDAR[3:]) or [j for j in named if keys[j] == "time" and _is_military(table, j)][:1]
     return [main, *parts, *(j for j, name in enumerate(keys) if name == "tzcd" and j != main)]
+
+
+def _leading(keys: list[str], parts: tuple[str, ...]) -> list[int]:
+    """The columns of `parts`, up to the first that is absent."""
+    return [keys.index(part) for part in takewhile(keys.__contains__, parts)]
+
+
+def _is_military(table: Table, column: int) -> bool:
+    """Whether times of day are written as 930 and 2330."""
+    cells = [cell for cell in table.text(column) if cell]
+    return any(len(cell) > 2 for cell in cells) and all(MILITARY.fullmatch(cell.zfill(4)) for cell in cells)
 
 
 def _sample(table: Table, column: int) -> str:
@@ -116,29 +129,36 @@ def _parse(table: Table, columns: list[int]) -> pd.Index:
 
 def _joined(table: Table, columns: list[int]) -> np.ndarray:
     keys = [key(table.names[j]) for j in columns]
-    parts = [table.text(j) for j in columns]
+    parts: list[Any] = [table.text(j) for j in columns]
     for j, part in zip(columns, parts, strict=True):
         if (empty := part == "").any():
             raise table.error(int(empty.argmax()), j, "this part of the time is missing.")
     if keys[:2] == ["year", "month"]:
         parts += [np.full(len(table.lines), default, dtype=object) for default in "111000"[len(parts) :]]
-        texts = [f"{y}-{m}-{d} {h}:{n:0>2}:{s:0>2}" for y, m, d, h, n, s in zip(*parts, strict=True)]
+        texts = [f"{y}-{m}-{d} {_clock(*clock)}" for y, m, d, *clock in zip(*parts, strict=True)]
         return np.array(texts, dtype=object)
-    if keys[-1] != "tzcd" or len(columns) > 2:
-        # A spreadsheet stores a bare date as its midnight.
-        parts[0] = np.array([re.sub("[T ]00:00:00$", "", day) for day in parts[0]], dtype=object)
-        parts[1] = np.array([clock if ":" in clock else clock + ":00" for clock in parts[1]], dtype=object)
-    return np.array([" ".join(cells) for cells in zip(*parts, strict=True)], dtype=object)
+    zones = [parts.pop()] if keys[-1] == "tzcd" else []
+    days, *clock = parts
+    if clock:
+        days = [re.sub("[T ]00:00:00$", "", day) for day in days]  # a spreadsheet stores a bare date as its midnight
+        if _is_military(table, columns[1]):
+            clock = [[MILITARY.sub(r"\1:\2", cell.zfill(4)) for cell in clock[0]]]
+        clock = [[_clock(*cells) for cells in zip(*clock, strict=True)]]
+    return np.array([" ".join(cells) for cells in zip(days, *clock, *zones, strict=True)], dtype=object)
+
+
+def _clock(hour: str, minute: str = "0", second: str = "0") -> str:
+    return hour if ":" in hour else f"{hour}:{minute:0>2}:{second:0>2}"
 
 
 def _compact_dates(texts: np.ndarray, name: str) -> np.ndarray | None:
-    """Spell out 20240331 or 202403311400, in which the end of a month would otherwise look like a gap."""
+    """Spell out 20240331, 2024033114 or 202403311400, in which the end of a month would otherwise look like a gap."""
     day = r"(0[1-9]|[12]\d|3[01])" + ("?" if name in STAMP_NAMES | {"month"} else "")
-    pattern = re.compile(rf"((?:19|20)\d\d)(0[1-9]|1[0-2]){day}(?:([01]\d|2[0-4])([0-5]\d)([0-5]\d)?)?")
+    pattern = re.compile(rf"((?:19|20)\d\d)(0[1-9]|1[0-2]){day}(?:([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?)?")
     spelled = []
     for text in texts:
         found = pattern.fullmatch(text)
-        if not found or len(text) != len(texts[0]) or len(text) == 10:  # ten digits are Unix seconds
+        if not found or len(text) != len(texts[0]):
             return None
         y, m, d, h, n, s = found.groups()
         spelled.append(f"{y}-{m}-{d or '01'} {h or '00'}:{n or '00'}:{s or '00'}")

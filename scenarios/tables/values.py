@@ -18,7 +18,7 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
 
 SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
-WITH_UNIT = re.compile(r"([-+−]?[\d.,]+)(?: ?([°%µ]\S{0,5})| ([A-Za-z][A-Za-z/²³]{0,5}))")
+WITH_UNIT = re.compile(r"([-+−]?[\d.,]+)(?: ?([°%µ](?:[^\s\d]\S{0,4})?)| ([A-Za-z][A-Za-z/²³]{0,5}))")
 
 
 def holds_numbers(table: Table, column: int) -> bool:

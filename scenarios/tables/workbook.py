@@ -11,7 +11,7 @@ from ...core.errors import InputError, listing
 from . import limits
 from .options import TableOptions, option
 from .rows import COMMENT, Rows
-from .words import quoted, tidy
+from .words import is_number, quoted, tidy
 
 
 def split_workbook(data: bytes, source: str, options: TableOptions) -> Rows:
@@ -26,8 +26,9 @@ def split_workbook(data: bytes, source: str, options: TableOptions) -> Rows:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet = _choose_sheet(book.worksheets, source, options.sheet)
+            sheet, notes = _choose_sheet(book.worksheets, source, options.sheet)
             rows = _read_sheet(sheet, source, options)
+            rows.notes += notes
             if any("" in row or len(row) < rows.width for row in rows.cells):
                 _check_formulas(openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title], rows)
             return rows
@@ -37,7 +38,7 @@ def split_workbook(data: bytes, source: str, options: TableOptions) -> Rows:
         raise InputError(f"{source} is not a readable xlsx workbook. Save it again, as xlsx or CSV.") from error
 
 
-def _choose_sheet(sheets: list[Any], source: str, wanted: str | None) -> Any:
+def _choose_sheet(sheets: list[Any], source: str, wanted: str | None) -> tuple[Any, list[str]]:
     titles = listing(quoted(sheet.title) for sheet in sheets)
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs state a size that cuts the data short
@@ -46,12 +47,22 @@ def _choose_sheet(sheets: list[Any], source: str, wanted: str | None) -> Any:
         numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
         if not named + numbered:
             raise InputError(f"{source} has no sheet {quoted(wanted)}. Set {option('sheet')} to one of {titles}.")
-        return (named + numbered)[0]
+        return (named + numbered)[0], []
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     used = [sheet for sheet in visible if any(map(any, sheet.iter_rows(max_row=200, values_only=True)))]
-    if len(used) > 1:
+    if len(used) < 2:
+        return (used or sheets)[0], []
+    tabular = list(filter(_holds_table, used))
+    if len(tabular) != 1:
         raise InputError(f"{source} has several sheets: {titles}. Choose one with {option('sheet')}.")
-    return (used or sheets)[0]
+    return tabular[0], [f"Sheet {quoted(tabular[0].title)} was read, since the others hold only lines of text."]
+
+
+def _holds_table(sheet: Any) -> bool:
+    rows = (
+        [str(value) for value in row if value is not None] for row in sheet.iter_rows(max_row=200, values_only=True)
+    )
+    return any(len(row) > 1 or any(map(is_number, row)) for row in rows)
 
 
 def _read_sheet(sheet: Any, source: str, options: TableOptions) -> Rows:

@@ -1,5 +1,6 @@
 """A connected [network] table for a deployment, from measured links or from positions."""
 
+import math
 import os
 from typing import Any, NamedTuple
 
@@ -11,10 +12,9 @@ from ...core.arrays import Floats
 from ...core.errors import InputError, listing
 from ...core.options import validated
 from ...network.generators import nearest_pairs
-from ...network.topology import Topology
 from ...scenarios.checks import Notice
-from ...scenarios.graph_files import arcs_of_file
-from ...scenarios.graphs import NetworkOptions, lay_out
+from ...scenarios.graph_files import read_network
+from ...scenarios.graphs import Layout, NetworkOptions, lay_out
 from ...scenarios.sites import Sites
 from ...scenarios.tables import Positions, read_links
 from ...scenarios.tables.table import Source
@@ -35,7 +35,7 @@ def connected_network(positions: Positions, links: Source | nx.Graph | None, thr
     if threshold is not None:
         raise InputError("threshold picks among measured links, but there are none. Give links (--links) too.")
     for count in _NEAREST:
-        topology = _topology({"nearest": count}, positions)
+        topology = _layout({"nearest": count}, positions).topology
         if len(topology.components()) == 1:
             text = f"No links were given, so each sensor is joined to its {count} nearest."
             return Network({"nearest": count}, topology.links, [Notice("network", text, warns=False)])
@@ -45,8 +45,8 @@ def connected_network(positions: Positions, links: Source | nx.Graph | None, thr
     return Network(table, len(pairs), [Notice("network", text, warns=False)])
 
 
-def _topology(table: dict[str, Any], positions: Positions) -> Topology:
-    return lay_out(validated(NetworkOptions, table), Sites(tuple(positions.names), positions)).topology
+def _layout(table: dict[str, Any], positions: Positions) -> Layout:
+    return lay_out(validated(NetworkOptions, table), Sites(tuple(positions.names), positions))
 
 
 def _bridged(points: Floats) -> list[tuple[int, int]]:
@@ -66,7 +66,8 @@ def _bridged(points: Floats) -> list[tuple[int, int]]:
 def _as_file(links: Source | nx.Graph) -> str | pd.DataFrame:
     if isinstance(links, nx.Graph):
         edges = [(str(a), str(b), p) for a, b, p in links.edges(data="probability", default=1.0)]
-        return pd.DataFrame(edges, columns=["sender", "receiver", "probability"])
+        table = pd.DataFrame(edges, columns=["sender", "receiver", "probability"])
+        return table if nx.get_edge_attributes(links, "probability") else table.drop(columns="probability")
     if isinstance(links, str | os.PathLike):
         return os.fspath(links)
     return read_links(links).drop(columns="line").dropna(axis=1, how="all")
@@ -74,15 +75,17 @@ def _as_file(links: Source | nx.Graph) -> str | pd.DataFrame:
 
 def _measured(positions: Positions, source: str | pd.DataFrame, threshold: float | None) -> Network:
     """By default, the strictest of a few thresholds that leaves the network connected."""
-    arcs, notices = arcs_of_file(source)[0], []
+    arcs, notices = read_network(source).arcs, []
     table: dict[str, Any] = {"file": source}
     if unknown := sorted({end for arc in arcs for end in arc[:2]} - set(positions.names)):
         table["skip_unknown"] = True
         text = f"Links of sensors that have no position were left out: {listing(unknown)}."
         notices.append(Notice("network", text, warns=False))
-    for table["threshold"] in _THRESHOLDS if threshold is None else (threshold,):
-        topology = _topology(table, positions)
+    measured = any(not math.isnan(arc.probability) for arc in arcs)
+    for table["threshold"] in (threshold,) if threshold is not None else _THRESHOLDS if measured else (0.0,):
+        _, topology, notes = _layout(table, positions)
         if len(parts := topology.components()) == 1:
+            notices += [Notice("network", note, warns=False) for note in notes]
             if (topology.delivery < 1).any():
                 text = f"A link counts if its weaker direction delivers more than {table['threshold']:g}."
                 notices.append(Notice("network", text, warns=False))

@@ -16,7 +16,7 @@ from ...estimators.kriged.fitting import fit_kriged
 from ...estimators.kriged.model import KrigedEstimate, KrigedModel, LowRank
 from ...estimators.kriged.online import OnlineKriging
 from ...network.routing import routing_matrix, select_paths
-from ...scenarios.graph_files import arcs_of_file
+from ...scenarios.graph_files import read_network
 from ...scenarios.tables import read_readings
 from ..reporting.canvas import COLOURS, Plate, legend, panels, plain_text
 from ..results import Result
@@ -167,7 +167,7 @@ def measure(data: Path | None) -> Findings:
         f"outliers are {SIZE:g} ms. Its lambda does not carry over, since its problem (P0) is degenerate as printed."
     ]
     if data and (file := data / "abilene" / "Abilene.gml").exists():
-        graph = nx.Graph((arc.sender, arc.receiver) for arc in arcs_of_file(file)[0])
+        graph = nx.Graph((arc.sender, arc.receiver) for arc in read_network(file).arcs)
         trials = [delay_trial(graph, 20, seed) for seed in range(SEEDS // 2)]
         parts.append(_delays("kriged_abilene", "Abilene", trials, "not in the paper"))
         notes.append(f"On Abilene the topology is real and the delays simulated: 20 paths read, {len(trials)} seeds.")
