@@ -18,6 +18,9 @@ from .compiled import kernel
 Size = int | tuple[bool, ...]
 """A length. As a tuple of that length it is part of the type, so the compiler unrolls the loops over it."""
 
+unsigned: Any = np.uint64
+"""An index of this type spares compiled code the test for a negative one."""
+
 
 def fixed(count: int, up_to: int) -> Size:
     return (False,) * count if count <= up_to else count

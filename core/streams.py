@@ -6,23 +6,33 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
+from .arrays import Ints
+from .draws import Normals
 
-class _Key(ISeedSequence):
-    """Seeds a generator with a cryptographic hash, several times faster than NumPy's SeedSequence does."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+class _Seed(ISeedSequence):
+    """Hands a generator its state as it is, which is several times faster than NumPy's SeedSequence."""
 
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
-        word = np.dtype(dtype).newbyteorder("<")
-        return np.frombuffer(hashlib.shake_128(self.text.encode()).digest(n_words * word.itemsize), word).astype(dtype)
+    def __init__(self, words: Ints) -> None:
+        self.words = words
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint64) -> np.ndarray:
+        return self.words.astype(dtype)
 
 
 class Streams(NamedTuple):
+    """Draw one kind of number from a stream, epoch by epoch: then it does not matter how a run is cut up."""
+
     seed: int
     trial: int
 
+    def keys(self, purpose: str, count: int) -> Ints:
+        """64-bit words from a cryptographic hash."""
+        return np.frombuffer(hashlib.shake_128(f"{self.seed} {self.trial} {purpose}".encode()).digest(8 * count), "<u8")
+
     def open(self, purpose: str) -> np.random.Generator:
-        """Draw one kind of number from a stream, epoch by epoch: then it does not matter how a run is cut up."""
-        key: Any = _Key(f"{self.seed} {self.trial} {purpose}")
-        return np.random.Generator(np.random.SFC64(key))
+        seed: Any = _Seed(self.keys(purpose, 3))
+        return np.random.Generator(np.random.SFC64(seed))
+
+    def normals(self, purpose: str) -> Normals:
+        return Normals(self.keys(purpose, 3))

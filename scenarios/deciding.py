@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,8 @@ class Evidence:
     def __init__(self, plan: Deciding, streams: Streams) -> None:
         self.plan, self.task = plan, plan.task._replace(gains=np.empty((GAINS_KEPT, 2)))
         self.job = plan.job._replace(task=self.task)
-        self.random, self.for_links = streams.open(EVIDENCE), streams.open(LINK_NOISES)
+        self.random: Any = (streams.normals if isinstance(plan.hypotheses, Gaussian) else streams.open)(EVIDENCE)
+        self.for_links = streams.normals(LINK_NOISES)
         if plan.faults:
             self.faults, self.for_faults = Faults(plan.faults, plan.topology, streams), streams.open("evidence: faults")
         self.sums = np.zeros((2, plan.topology.sensors + 1, 2))
@@ -119,7 +120,7 @@ class Evidence:
         if plan.options.clip:
             planes.clip(-plan.options.clip, plan.options.clip, out=planes)
         if plan.options.link_noise:
-            self.for_links.standard_normal(out=planes[LINK_NOISE])
+            planes[LINK_NOISE] = self.for_links.standard_normal(alive.shape)
         return Clues(planes.transpose(1, 2, 0))
 
     def reference(self, epochs: range, scene: Clues) -> Floats:

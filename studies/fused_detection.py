@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.compiled import loop
+from ..core.memory import unsigned
 from ..core.streams import Streams
 from ..estimators.consensus import mixed_step
 from ..estimators.hypotheses import Gaussian
@@ -19,6 +20,8 @@ from ..network.ledger import charge
 from ..scenarios.deciding import EVIDENCE, LINK_NOISES, Deciding
 from ..scenarios.experiment import Experiment
 from .scores.base import Tally, Timeline
+
+Pair = tuple[Floats, Floats]
 
 
 class Sensors(NamedTuple):
@@ -46,16 +49,15 @@ class FusedDetection:
         one_epoch, links = np.zeros((1, DETECT + 1, 3)), np.arange(topology.links)
         contacts = Contacts.of(np.array([len(links)]), links, DETECT)
         charge(one_epoch, np.zeros(1, np.int64), contacts, np.ones((len(links), 2), np.int32))
-        self.ledger = np.diff(timeline.starts(), append=timeline.epochs)[:, None, None] * one_epoch
+        self.ledger = timeline.lengths()[:, None, None] * one_epoch
 
     def run(self, tally: Tally, streams: Streams, stretches: Iterable[range]) -> None:
-        evidence, links = streams.open(EVIDENCE), streams.open(LINK_NOISES)
+        evidence, links = streams.normals(EVIDENCE), streams.normals(LINK_NOISES)
         state = np.zeros((3, 2, self.plan.topology.sensors))
         for epochs in stretches:
-            draws = np.zeros((2, len(epochs), state.shape[2]))
-            evidence.standard_normal(out=draws[0])
-            if self.plan.options.link_noise:
-                links.standard_normal(out=draws[1])
+            shape = (len(epochs), state.shape[2])
+            noise = links.standard_normal(shape) if self.plan.options.link_noise else np.zeros(shape)
+            draws = (evidence.standard_normal(shape), noise)
             row = int(np.searchsorted(self.checkpoints, epochs.start + 1))
             counts = (tally["alarms"][row:], tally["alarms without gossip"][row:])
             when = self.checkpoints[row:] - 1 - epochs.start
@@ -64,23 +66,21 @@ class FusedDetection:
 
 
 @loop
-def _run(
-    sensors: Sensors, gains: Floats, draws: Floats, state: Floats, when: Ints, counts: tuple[Floats, Floats]
-) -> None:
+def _run(sensors: Sensors, gains: Floats, draws: Pair, state: Floats, when: Ints, counts: Pair) -> None:
     (alarms, others), n, row = counts, state.shape[2], 0
     values, pulls, sums = state[0], state[1], state[2]
     for t in range(len(gains)):
         alpha, beta = gains[t, 0], gains[t, 1]
         for link in range(len(sensors.ends)):
-            a, b = np.uint32(sensors.ends[link, 0]), np.uint32(sensors.ends[link, 1])
+            a, b = unsigned(sensors.ends[link, 0]), unsigned(sensors.ends[link, 1])
             for h in range(2):
                 gap = values[h, b] - values[h, a]
                 pulls[h, a] += gap
                 pulls[h, b] -= gap
         for h in range(2):
             for s in range(n):
-                ratio = sensors.offsets[h, s] + sensors.slopes[s] * draws[0, t, s]
-                pull = pulls[h, s] + sensors.link_noise[s] * draws[1, t, s]
+                ratio = sensors.offsets[h, s] + sensors.slopes[s] * draws[0][t, s]
+                pull = pulls[h, s] + sensors.link_noise[s] * draws[1][t, s]
                 values[h, s], pulls[h, s] = mixed_step(values[h, s], pull, ratio, alpha, beta), 0.0
                 sums[h, s] += ratio
         if t == when[row]:

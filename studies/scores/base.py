@@ -45,6 +45,9 @@ class Timeline(NamedTuple):
         """Each row's first epoch."""
         return np.maximum((np.arange(self.rows) - self.scored.start) * self.stride + self.warmup, 0)
 
+    def lengths(self) -> Ints:
+        return np.diff(self.starts(), append=self.epochs)
+
 
 class Step(NamedTuple):
     """One job's stretch of one trial, as one process saw it."""

@@ -1,7 +1,5 @@
 """Contacts, messages and bytes."""
 
-import numpy as np
-
 from ...network.contacts import PURPOSES
 from ...network.ledger import CONTACTS, MESSAGES, NUMBERS, charge
 from ...scenarios.experiment import Experiment
@@ -14,7 +12,7 @@ class Spending(Scorer):
     def __init__(self, experiment: Experiment, timeline: Timeline) -> None:
         self.timeline, self.number_bytes = timeline, experiment.settings.radio.number_bytes
         self.budget = experiment.rate
-        self.lengths = np.diff(timeline.starts(), append=timeline.epochs)
+        self.lengths = timeline.lengths()
         self.shapes = {"ledger": (timeline.rows, len(PURPOSES), 3)}
 
     def add(self, tally: Tally, step: Step) -> None:
