@@ -76,5 +76,6 @@ def estimation_job(setting: Setting, wiring: Wiring, initial: Floats) -> tuple[J
         record_length=record_length(setting.model.size),
         takes_late=wiring.takes_late,
         compiles=isinstance(wiring.rules, tuple) and isinstance(setting.filter, tuple),
+        short_cut=wiring.short_cut,
     )
     return job, task

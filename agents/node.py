@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.compiled import kernel
-from ..core.memory import length, view
+from ..core.memory import Size, length, view
 from ..core.rows import copy
 from ..estimators.linear import (
     FAULT,
@@ -55,10 +55,16 @@ def rounded(value: float, step: float) -> float:
 
 
 @kernel
-def moments_cost(node: Node) -> int:
+def moments_cost(size: Size) -> int:
     """The numbers in a vector and a symmetric matrix of the state's size."""
-    n = length(node.model.size)
+    n = length(size)
     return n + n * (n + 1) // 2
+
+
+@kernel
+def reading_cost(values: int) -> int:
+    """The numbers in a reading: its sensor, its values, and their covariance."""
+    return 1 + moments_cost(values)
 
 
 @kernel
@@ -71,16 +77,16 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
         for i in range(length(size)):
             mean[i] = rounded(mean[i], node.resolution)
             P[i, i] += node.resolution**2 / 12
-    return estimate_length(size), moments_cost(node)
+    return estimate_length(size), moments_cost(size)
 
 
 @kernel
 def send_reading(node: Node, reading: Floats, out: Floats) -> int:
-    """Write a reading that has a value. Returns its cost: sensor, values, their covariance, and a varying prior."""
+    """Write a reading that has a value. Returns its cost, with one number more for a prior that varies."""
     copy(out, reading, reading_length(node.model))
     if node.resolution > 0.0:
         out[ROUNDING] = node.resolution**2 / 12
         for i in range(length(node.model.width)):
             out[VALUES + i] = rounded(out[VALUES + i], node.resolution)
     k = 1 if length(node.model.width) == 1 else values_in(node.model, reading)
-    return 1 + k + k * (k + 1) // 2 + (node.filter.chain.persistence != node.filter.chain.onset)
+    return reading_cost(k) + (node.filter.chain.persistence != node.filter.chain.onset)

@@ -1,7 +1,7 @@
 """What engines know of an agent's work. A task is a few steps on the agent's own memory, which is a flat array."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Job(NamedTuple):
     record_length: int
     takes_late: bool = False  # otherwise a late message is as good as lost
     compiles: bool = True  # false where a user's Python takes part
+    short_cut: "ShortCut | None" = None
 
     def fit(self, memories: Floats | None, agents: int, contacts: Contacts) -> Floats:
         """The agents' memories, one a row, made or widened for the coming contacts."""
@@ -79,3 +80,7 @@ class Outcome(NamedTuple):
     @classmethod
     def blank(cls, job: Job, stretch: Stretch, agents: int) -> "Outcome":
         return cls(np.empty((len(stretch.given), agents, job.record_length)), np.zeros(stretch.delays.shape, np.int32))
+
+
+ShortCut = Callable[[Any, Floats, Stretch, Outcome], None]
+"""Given the task and all agents' memories, fills in a stretch's outcome faster than the task's own steps would."""

@@ -7,22 +7,29 @@ from ..core.compiled import loop, plain
 from ..core.memory import length, view
 from .linear import FAULT, PRIOR, ROUNDING, SENSOR, VALUES, LinearModel, predict, reading_length, values_in
 from .local import LocalFilter, next_prior
+from .pooling import Pool
 from .records import note_prediction, note_update, record_length
 
 
 class CentralFilter:
-    """Give it consecutive ranges of epochs."""
+    """Give it consecutive ranges of epochs. A `pool` speeds it up, but is right for the plain Kalman filter only."""
 
-    def __init__(self, local: LocalFilter, model: LinearModel, initial: Floats) -> None:
-        self.local, self.model, self.estimate = local, model, initial.copy()
+    def __init__(self, local: LocalFilter, model: LinearModel, initial: Floats, pool: Pool | None = None) -> None:
+        self.local, self.model, self.estimate, self.pool = local, model, initial.copy(), pool
         self.priors = np.full(model.observation.shape[1], local.chain.first)
 
     def advance(self, first: int, values: Floats) -> tuple[Floats, Floats]:
         """For `values` (epochs, sensors, m), the records (epochs, 1, ...) and fault probabilities (epochs, sensors)."""
-        records, faults = np.empty((len(values), 1, record_length(self.model.size))), np.empty(values.shape[:2])
-        held = np.empty((len(self.priors), reading_length(self.model)))
+        if self.pool and (pooled := self.pool.readings(values)) is not None:
+            model = self.pool.model._replace(inputs=self.model.inputs)
+            return self._filter(model, np.zeros(pooled.shape[1]), first, pooled)[0], np.zeros(values.shape[:2])
+        return self._filter(self.model, self.priors, first, values)
+
+    def _filter(self, model: LinearModel, priors: Floats, first: int, values: Floats) -> tuple[Floats, Floats]:
+        records, faults = np.empty((len(values), 1, record_length(model.size))), np.empty(values.shape[:2])
+        held = np.empty((len(priors), reading_length(model)))
         run = _run if isinstance(self.local, tuple) else plain(_run)
-        run(self.local, self.model, first, (self.estimate, self.priors, held), values, records, faults)
+        run(self.local, model, first, (self.estimate, priors, held), values, records, faults)
         return records, faults
 
 

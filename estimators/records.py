@@ -11,6 +11,7 @@ from .linear import copy_estimate, estimate_length, unpack
 PREDICTED_TRACE, OWN_FAULT, PREDICTED_MEAN = range(3)
 
 
+@kernel
 def record_length(size: Size) -> int:
     return estimate_length(size) + PREDICTED_MEAN + length(size)
 

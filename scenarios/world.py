@@ -16,7 +16,9 @@ from ..core.rows import dot
 from ..core.streams import Streams
 from ..estimators.assumptions import MARGINAL, growth
 from ..estimators.central import CentralFilter
+from ..estimators.kalman import Kalman
 from ..estimators.linear import LinearModel, matrix_at, pack, phase, sensor_matrix
+from ..estimators.pooling import Pool, pool
 from ..network.topology import Topology
 from .faults import FaultOptions, Faults
 from .models.base import StateModel
@@ -53,6 +55,11 @@ class Tracking:
     @cached_property
     def moves_origin(self) -> bool:
         return self.recentre and self.replay is None and growth(self.state.transition) >= MARGINAL
+
+    @cached_property
+    def pool(self) -> Pool | None:
+        alike = (self.widths == length(self.task.model.width)).all()
+        return pool(self.task.model) if alike and isinstance(self.task.filter, Kalman) else None
 
     @cached_property
     def laws(self) -> "Laws":
@@ -104,9 +111,10 @@ class World:
                 model=self.task.model._replace(inputs=np.zeros((tracking.horizon, state.size)))
             )
         self.job = tracking.job._replace(task=self.task)
-        self.central = CentralFilter(self.task.filter, self.task.model, pack(state.mean, state.covariance))
+        start = pack(state.mean, state.covariance)
+        self.central = CentralFilter(self.task.filter, self.task.model, start, tracking.pool)
         self.faults = Faults(tracking.faults, tracking.topology, streams)
-        self.for_truth, self.for_noise = streams.open("truth"), streams.open("noise")
+        self.for_truth, self.for_noise = streams.normals("truth"), streams.normals("noise")
         self.now = np.zeros((2, state.size))  # the state, and the origin
         self.now[0] = state.mean + tracking.laws.start @ self.for_truth.standard_normal(state.size)
 

@@ -24,30 +24,30 @@ class Mail(NamedTuple):
     contents: Floats  # (slots, room)
 
 
+_NO_MAIL = Mail(np.zeros(1, np.int64), np.empty((0, LABEL), np.int64), np.empty((0, 0)))
+
+
 class BatchNetwork:
     def __init__(self, jobs: Sequence[Job], topology: Topology) -> None:
         self.jobs, self.topology = jobs, topology
         self.memories: list[Floats | None] = [None] * len(jobs)
-        self.mail = [Mail(np.zeros(1, np.int64), np.empty((0, LABEL), np.int64), np.empty((0, 0))) for _ in jobs]
+        self.mail = [_NO_MAIL] * len(jobs)
 
     def advance(self, stretches: Sequence[Stretch]) -> list[Outcome]:
-        outcomes = []
-        for j, (job, stretch) in enumerate(zip(self.jobs, stretches, strict=True)):
-            memories = self.memories[j] = job.fit(self.memories[j], self.topology.sensors, stretch.contacts)
-            if job.takes_late:
-                self.mail[j] = _with_room(self.mail[j], stretch, memories.shape[1])
-            outcomes.append(Outcome.blank(job, stretch, self.topology.sensors))
-            run = _run if job.compiles else plain(_run)
-            run(
-                job.task,
-                memories,
-                self.topology.ends,
-                stretch,
-                self.mail[j],
-                np.empty((2, memories.shape[1])),
-                outcomes[-1],
-            )
-        return outcomes
+        return [self._advance(j, stretch) for j, stretch in enumerate(stretches)]
+
+    def _advance(self, j: int, stretch: Stretch) -> Outcome:
+        job, sensors = self.jobs[j], self.topology.sensors
+        memories = self.memories[j] = job.fit(self.memories[j], sensors, stretch.contacts)
+        outcome, room = Outcome.blank(job, stretch, sensors), memories.shape[1]
+        if job.short_cut:
+            job.short_cut(job.task, memories, stretch, outcome)
+            return outcome
+        if job.takes_late:
+            self.mail[j] = _with_room(self.mail[j], stretch, room)
+        run = _run if job.compiles else plain(_run)
+        run(job.task, memories, self.topology.ends, stretch, self.mail[j], np.empty((2, room)), outcome)
+        return outcome
 
 
 def _with_room(mail: Mail, stretch: Stretch, room: int) -> Mail:
@@ -59,7 +59,7 @@ def _with_room(mail: Mail, stretch: Stretch, room: int) -> Mail:
     posted = np.broadcast_to(stretch.contacts.epochs()[:, None], late.shape)[late]
     arrived = np.bincount(posted + stretch.delays[late], minlength=epochs)[:epochs]
     slots = waiting + int(np.cumsum(np.bincount(posted, minlength=epochs) - arrived).max())
-    larger = Mail(mail.waiting, np.empty((slots, LABEL), np.int64), np.empty((slots, room)))
+    larger = Mail(mail.waiting.copy(), np.empty((slots, LABEL), np.int64), np.empty((slots, room)))
     larger.labels[:waiting] = mail.labels[:waiting]
     larger.contents[:waiting, : mail.contents.shape[1]] = mail.contents[:waiting]
     return larger

@@ -14,6 +14,7 @@ from ...network.contacts import Contacts, Schedule
 from ...network.radio import RadioOptions
 from ...network.topology import Topology
 from ..node import Node
+from ..tasks import ShortCut
 
 RATE_LIMIT = 1e6
 
@@ -52,6 +53,7 @@ class Wiring:
     room: Callable[[Contacts], int]  # length of `node.memory`; a message may be that long, plus an estimate
     takes_late: bool = False
     lookback: int = 0  # how many epochs back the rules may ask the model about
+    short_cut: ShortCut | None = None  # for the batch engine
 
 
 class GossipOptions(Options):

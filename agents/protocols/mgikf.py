@@ -1,6 +1,7 @@
 """M-GIKF (Cui, Kar, Tandon, Poor and Moura): swap predicted estimates, aggregate readings, update."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from ...core.arrays import Floats
@@ -11,6 +12,7 @@ from ...estimators.linear import copy_estimate
 from ...network.contacts import AGGREGATE, SWAP, random_contacts, rounds
 from ...network.trees import tree_rounds
 from ..node import Node, send_estimate, update_with
+from . import mgikf_direct
 from .base import GossipOptions, Setting, Wiring
 from .holdings import held, hold_own, holdings_room, send_holdings, unite
 
@@ -63,6 +65,6 @@ def swap_and_aggregate(setting: Setting, swap_share: float, strict: bool) -> Wir
         schedule = rounds(tree_rounds(setting.topology), AGGREGATE, setting.rate, most=1)
     else:
         raise CannotRun("gossip.rate = inf needs perfect links and some aggregation. Give a finite rate.")
-    return Wiring(
-        SwapAndAggregate(setting.topology.sensors), schedule, lambda contacts: holdings_room(setting, contacts)
-    )
+    short_cut = partial(mgikf_direct.run, setting) if mgikf_direct.applies(setting) else None
+    rules = SwapAndAggregate(setting.topology.sensors)
+    return Wiring(rules, schedule, partial(holdings_room, setting), short_cut=short_cut)

@@ -57,4 +57,4 @@ def send_information(node: Node, information: Floats, out: Floats) -> tuple[int,
     q, J = unpack(out, node.model.size)
     for i in range(length(node.model.size)):
         q[i] = rounded(q[i], node.resolution * J[i, i])
-    return estimate_length(node.model.size), moments_cost(node)
+    return estimate_length(node.model.size), moments_cost(node.model.size)

@@ -1,34 +1,17 @@
 """Estimation error and consistency, and the distribution of the covariance's trace."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
-from ...core.compiled import kernel, loop
-from ...core.memory import Size, length, scratch, view
-from ...core.rows import add_scaled, copy, dot
-from ...estimators.linear import estimate_length, unpack
-from ...estimators.records import PREDICTED_MEAN, PREDICTED_TRACE
+from ...core.arrays import Floats
+from ...core.memory import length
 from ...scenarios.checks import Notice
 from ...scenarios.world import Tracking
 from .base import Columns, Ratio, Scorer, Step, Tally, Timeline, quotient
+from .error_sums import BINS, COLUMNS, COUNT, FILTERED, NEES, PREDICTED, TRACE, Scored, Sums, add_errors
 
-COUNT, TRACE, PREDICTED, FILTERED, NEES, COLUMNS = range(6)
 _NAMES = {TRACE: "predicted_trace", PREDICTED: "predicted_mse", FILTERED: "filtered_mse", NEES: "nees"}
-
-# The histogram's bins are the leading bits of a float: 128 to an octave, from 2^-32 to 2^32 times a typical trace.
-_SHIFT, _BINS = 52 - 7, 64 << 7
-_LOWEST = (1023 - 32) << 7
-
-
-class Sums(NamedTuple):
-    timeline: Floats  # (rows, COLUMNS)
-    sensors: Floats  # (sensors, COLUMNS), after the warm-up
-    histogram: Floats  # (_BINS, 2): counts and sums of the trace, after the warm-up
-    per_unit: float
-    first_scored: int
 
 
 class ErrorScores(Scorer):
@@ -39,7 +22,7 @@ class ErrorScores(Scorer):
         self.shapes = {
             "errors": (timeline.rows, COLUMNS),
             "errors by sensor": (tracking.topology.sensors, COLUMNS),
-            "traces": (_BINS, 2),
+            "traces": (BINS, 2),
             "central errors": (timeline.rows, COLUMNS),
             "places": (timeline.rows, 4),
         }
@@ -50,10 +33,10 @@ class ErrorScores(Scorer):
         sums = Sums(
             tally["errors"], tally["errors by sensor"], tally["traces"], 1 / self.unit, self.timeline.scored.start
         )
-        _score(sums, size, step.rows, step.outcome.records, truth, step.stretch.alive, mine.start)
+        add_errors(sums, size, Scored(step.rows, step.outcome.records, truth, step.stretch.alive, mine.start))
         if step.reference is not None:
             sums = sums._replace(timeline=tally["central errors"], first_scored=self.timeline.rows)
-            _score(sums, size, step.rows, step.reference, truth, np.ones((len(step.rows), 1), dtype=bool), 0)
+            add_errors(sums, size, Scored(step.rows, step.reference, truth, np.ones((len(step.rows), 1), bool), 0))
         if self.tracking.state.places and len(truth):
             places = np.array(list(self.tracking.state.places.values()))
             for column, records in enumerate((step.outcome.records, step.reference)):
@@ -123,61 +106,3 @@ def quantile(histogram: Floats, share: float) -> float:
     counts = histogram[:, 0].cumsum()
     count, total = histogram[np.searchsorted(counts, share * counts[-1])]
     return float(total / count) if count else np.nan
-
-
-@loop
-def _score(sums: Sums, size: Size, rows: Ints, records: Floats, truth: Floats, alive: Bools, first: int) -> None:
-    n, extent = length(size), estimate_length(size)
-    error, factor = scratch(size), scratch(size, size)
-    for t in range(len(records)):
-        count = traces = all_predicted = all_filtered = all_nees = 0.0
-        for s in range(records.shape[1]):
-            if not alive[t, first + s]:
-                continue
-            record = records[t, s]
-            trace, predicted, filtered, nees = record[extent + PREDICTED_TRACE], 0.0, 0.0, 0.0
-            if len(truth):
-                mean, P = unpack(record, size)
-                predicted = _miss(error, view(record, extent + PREDICTED_MEAN, size), truth[t], size)
-                filtered = _miss(error, mean, truth[t], size)
-                nees = _mahalanobis(error, P, factor, size) * (1.0 / n)
-            count, traces, all_nees = count + 1, traces + trace, all_nees + nees
-            all_predicted, all_filtered = all_predicted + predicted, all_filtered + filtered
-            if rows[t] >= sums.first_scored:
-                _accumulate(sums.sensors[first + s], 1.0, trace, predicted, filtered, nees)
-                bits = int(np.float64(trace * sums.per_unit).view(np.int64)) & 0x7FFF_FFFF_FFFF_FFFF
-                slot = min(max((bits >> _SHIFT) - _LOWEST, 0), _BINS - 1)
-                sums.histogram[slot, 0] += 1
-                sums.histogram[slot, 1] += trace
-        _accumulate(sums.timeline[rows[t]], count, traces, all_predicted, all_filtered, all_nees)
-
-
-@kernel
-def _accumulate(row: Floats, count: float, trace: float, predicted: float, filtered: float, nees: float) -> None:
-    row[COUNT] += count
-    row[TRACE] += trace
-    row[PREDICTED] += predicted
-    row[FILTERED] += filtered
-    row[NEES] += nees
-
-
-@kernel
-def _miss(error: Floats, mean: Floats, truth: Floats, size: Size) -> float:
-    copy(error, mean, size)
-    add_scaled(error, truth, -1.0, size)
-    return dot(error, error, size)
-
-
-@kernel
-def _mahalanobis(error: Floats, P: Floats, rest: Floats, size: Size) -> float:
-    """e' P^-1 e by elimination, which uses up `error`. Directions without variance are passed over."""
-    n, total = length(size), 0.0
-    for i in range(n):
-        copy(rest[i], P[i], size)
-    for k in range(n):
-        inverse = 0.0 if rest[k, k] <= 1e-13 * P[k, k] else 1.0 / rest[k, k]
-        total += error[k] * error[k] * inverse
-        add_scaled(error, rest[k], -error[k] * inverse, size)
-        for i in range(k + 1, n):
-            add_scaled(rest[i], rest[k], -rest[k, i] * inverse, size)
-    return total

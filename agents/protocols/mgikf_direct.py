@@ -1,0 +1,146 @@
+"""The batch engine's short cut for M-GIKF with Kalman filters: the same outcome, without writing a message.
+
+Where estimates and readings end up does not depend on their values. So the contacts are played first, on labels and
+bit masks. Then each estimate is copied once, into its new holder's record, and is updated there.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.compiled import accessor, kernel, loop
+from ...core.memory import clear, length, scratch, unsigned, view
+from ...estimators.kalman import Kalman
+from ...estimators.linear import (
+    SENSOR,
+    VALUES,
+    LinearModel,
+    condition,
+    copy_estimate,
+    decorrelate,
+    predict,
+    reading_length,
+)
+from ...estimators.records import note_prediction, note_update, record_length
+from ...network.contacts import SWAP
+from ..node import moments_cost, reading_cost
+from ..tasks import Outcome, Stretch
+from .base import Setting
+
+_MASK_BITS = 64
+
+
+class Desk(NamedTuple):
+    """One epoch's working space, by sensor."""
+
+    parts: Floats  # (sensors, width, part): its reading, as scalar ones
+    counts: Ints  # how many of those there are
+    sources: Ints  # whose estimate it holds
+    held: Ints  # a bit for each sensor whose reading it holds
+    waiting: Ints  # a list of those that have readings left to use
+
+
+def applies(setting: Setting) -> bool:
+    exact = not setting.radio.resolution
+    return exact and isinstance(setting.filter, Kalman) and setting.topology.sensors <= _MASK_BITS
+
+
+def run(setting: Setting, task: Any, memories: Floats, stretch: Stretch, outcome: Outcome) -> None:
+    model, sensors = task.model, len(memories)
+    parts = np.empty((sensors, length(model.width), length(model.part)))
+    desk = Desk(parts, np.empty(sensors, np.int64), *np.empty((3, sensors), np.uint64))
+    _run(model, memories, setting.topology.ends, stretch, desk, outcome)
+
+
+@loop
+def _run(model: LinearModel, memories: Floats, ends: Ints, stretch: Stretch, desk: Desk, outcome: Outcome) -> None:
+    size, sensors, extent = model.size, len(memories), record_length(model.size)
+    reading = scratch(reading_length(model))
+    clear(reading, VALUES)
+    for t in range(len(stretch.given)):
+        epoch, records = stretch.first + t, view(outcome.records, t * sensors * extent, sensors, extent)
+        for me in range(sensors):
+            reading[SENSOR] = me
+            for i in range(length(model.width)):
+                reading[VALUES + i] = stretch.given[t, me, i]
+            desk.counts[me] = count = decorrelate(model, epoch, reading, _parts(model, desk, me))
+            desk.sources[me], desk.held[me] = me, unsigned(count > 0) << unsigned(me)
+        _gossip(model, ends, stretch, t, desk, outcome.sent)
+        for me in range(sensors):
+            note_prediction(records[me], memories[me], size)
+            note_update(records[me], memories[desk.sources[me]], 0.0, size)
+        _update(model, desk, records)
+        for me in range(sensors):
+            copy_estimate(memories[me], records[me], size)
+            predict(model, epoch, memories[me])
+
+
+@kernel
+def _gossip(model: LinearModel, ends: Ints, stretch: Stretch, t: int, desk: Desk, sent: Ints) -> None:
+    contacts, sources, held = stretch.contacts, desk.sources, desk.held
+    for c in range(unsigned(contacts.starts[t]), unsigned(contacts.starts[t + 1])):
+        link = unsigned(contacts.links[c])
+        a, b = unsigned(ends[link, 0]), unsigned(ends[link, 1])
+        a_lives, b_lives = stretch.alive[t, a], stretch.alive[t, b]
+        a_hears = a_lives & b_lives & (stretch.delays[c, 1] == 0)
+        b_hears = a_lives & b_lives & (stretch.delays[c, 0] == 0)
+        if contacts.purposes[c] == SWAP:
+            a_cost = b_cost = moments_cost(model.size)
+            sources[a], sources[b] = sources[b if a_hears else a], sources[a if b_hears else b]
+        else:
+            a_cost, b_cost = _cost(model, desk, held[a]), _cost(model, desk, held[b])
+            held[a], held[b] = held[a] | held[b if a_hears else a], held[b] | held[a if b_hears else b]
+        sent[c, 0], sent[c, 1] = a_cost * a_lives, b_cost * b_lives
+
+
+@kernel
+def _update(model: LinearModel, desk: Desk, records: Floats) -> None:
+    """Agents take turns, a reading each. One agent's updates wait for each other; different agents' overlap."""
+    held, waiting, count = desk.held, desk.waiting, 0
+    for me in range(len(records)):
+        waiting[unsigned(count)] = me
+        count += held[me] != 0
+    while count:
+        left = 0
+        for turn in range(count):
+            me = waiting[turn]
+            sensor, held[me] = _take_lowest(held[me])
+            waiting[unsigned(left)] = me
+            left += held[me] != 0
+            parts = _parts(model, desk, sensor)
+            for i in range(1 if length(model.width) == 1 else desk.counts[sensor]):
+                condition(records[me], parts[i], parts[i, length(model.size) + 1], model.size)
+        count = left
+
+
+@accessor
+def _parts(model: LinearModel, desk: Desk, sensor: int) -> Floats:
+    return view(desk.parts, sensor * length(model.width) * length(model.part), model.width, model.part)
+
+
+@kernel
+def _cost(model: LinearModel, desk: Desk, held: Any) -> int:
+    if length(model.width) == 1:
+        return 1 + _bits(held) * reading_cost(1)
+    cost = 1
+    while held:
+        sensor, held = _take_lowest(held)
+        cost += reading_cost(desk.counts[sensor])
+    return cost
+
+
+@kernel
+def _take_lowest(mask: Any) -> tuple[int, Any]:
+    """The place of a mask's lowest bit, and the mask without it."""
+    lowered = mask - unsigned(1)
+    return _bits(lowered & ~mask), mask & lowered
+
+
+@kernel
+def _bits(mask: Any) -> int:
+    count = 0
+    while mask:  # the compiler knows this loop, and makes one instruction of it
+        mask &= mask - unsigned(1)
+        count += 1
+    return count

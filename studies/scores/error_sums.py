@@ -1,0 +1,131 @@
+"""The compiled loop that adds records' errors to a tally, eight records at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.compiled import kernel, loop
+from ...core.lanes import LANES, Lanes, gather, load, slots, store, zero_up_to
+from ...core.memory import Size, clear, length, scratch, unsigned, view
+from ...core.rows import copy
+from ...estimators.linear import estimate_length
+from ...estimators.records import PREDICTED_MEAN, PREDICTED_TRACE, record_length
+
+COUNT, TRACE, PREDICTED, FILTERED, NEES, COLUMNS = range(6)
+
+# The histogram's bins are the leading bits of a float: 128 to an octave, from 2^-32 to 2^32 times a typical trace.
+BINS = 64 << 7
+_SHIFT, _LOWEST = 52 - 7, (1023 - 32) << 7
+
+
+class Sums(NamedTuple):
+    timeline: Floats  # (rows, COLUMNS)
+    sensors: Floats  # (sensors, COLUMNS), after the warm-up
+    histogram: Floats  # (BINS, 2): counts and sums of the trace, after the warm-up
+    per_unit: float
+    first_scored: int
+
+
+class Scored(NamedTuple):
+    """What is to be scored of consecutive epochs."""
+
+    rows: Ints  # (epochs,): each one's row in the timeline
+    records: Floats  # (epochs, agents, record)
+    truth: Floats  # (epochs, n), or empty if there is none
+    alive: Bools  # (epochs, sensors)
+    first: int  # the sensor of the first agent
+
+
+def add_errors(sums: Sums, size: Size, scored: Scored) -> None:
+    n = length(size)
+    _score(sums, size, scored, slots(n * (n + 3) // 2))
+
+
+@loop
+def _score(sums: Sums, size: Size, scored: Scored, space: Floats) -> None:
+    (epochs, agents, _), extent = scored.records.shape, record_length(size)
+    truths, found = scratch(LANES, size), scratch(COLUMNS, LANES)
+    clear(view(found, 0, found.size), found.size)
+    t = agent = 0
+    totals = (0.0, 0.0, 0.0, 0.0, 0.0)
+    for start in range(0, epochs * agents, LANES):
+        count = min(LANES, epochs * agents - start)
+        records = view(scored.records, start * extent, count, extent)
+        if len(scored.truth):
+            when, who = t, agent
+            for lane in range(count):
+                copy(truths[lane], view(scored.truth, when * length(size), size), size)
+                when, who = (when + 1, 0) if who + 1 == agents else (when, who + 1)
+            _compare(found, records, truths, space, size)
+        for lane in range(count):
+            sensor, row = unsigned(scored.first + agent), scored.rows[unsigned(t)]
+            if scored.alive[unsigned(t), sensor]:
+                trace = records[lane, estimate_length(size) + PREDICTED_TRACE]
+                own = (1.0, trace, found[PREDICTED, lane], found[FILTERED, lane], found[NEES, lane])
+                totals = _plus(totals, own)
+                if row >= sums.first_scored:
+                    _add(view(sums.sensors, sensor * unsigned(COLUMNS), COLUMNS), own)
+                    _count(sums, trace)
+            agent += 1
+            if agent == agents:
+                _add(sums.timeline[row], totals)
+                t, agent, totals = t + 1, 0, (0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@kernel
+def _plus(a: tuple[float, ...], b: tuple[float, ...]) -> tuple[float, float, float, float, float]:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4]
+
+
+@kernel
+def _add(row: Floats, terms: tuple[float, ...]) -> None:
+    row[0], row[1], row[2], row[3], row[4] = _plus((row[0], row[1], row[2], row[3], row[4]), terms)
+
+
+@kernel
+def _count(sums: Sums, trace: float) -> None:
+    bits = int(np.float64(trace * sums.per_unit).view(np.int64)) & 0x7FFF_FFFF_FFFF_FFFF
+    slot = view(sums.histogram, 2 * min(max((bits >> _SHIFT) - _LOWEST, 0), BINS - 1), 2)
+    slot[0] += 1
+    slot[1] += trace
+
+
+@kernel
+def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, size: Size) -> None:
+    """Both squared errors, and NEES from the factors L D L' of P. Directions without variance are passed over."""
+    n = length(size)
+    inverses, row = view(space, 0, size, LANES), view(space, n * LANES, size, LANES)
+    factor = view(space, 2 * n * LANES, n * (n - 1) // 2, LANES)  # L below its diagonal, row by row
+    for i in range(n):
+        for j in range(i):
+            entry = _eliminated(_field(records, n + i * n + j, size), row, factor, j)
+            store(row, j, entry)
+            store(factor, i * (i - 1) // 2 + j, entry * load(inverses, j))
+        variance = _field(records, n + i * n + i, size)
+        pivot = _eliminated(variance, row, factor, i)
+        store(inverses, i, zero_up_to(1e-13 * variance, pivot, 1.0 / pivot))
+    predicted = filtered = nees = 0.0
+    for j in range(n):
+        truth = gather(truths, j, n, len(records))
+        before = _field(records, estimate_length(size) + PREDICTED_MEAN + j, size) - truth
+        error = _field(records, j, size) - truth
+        rest = _eliminated(error, row, factor, j)
+        store(row, j, rest)
+        predicted, filtered = predicted + before * before, filtered + error * error
+        nees = nees + rest * rest * load(inverses, j)
+    store(found, PREDICTED, predicted)
+    store(found, FILTERED, filtered)
+    store(found, NEES, nees * (1.0 / n))
+
+
+@kernel
+def _field(records: Floats, place: int, size: Size) -> Lanes:
+    return gather(records, place, record_length(size), len(records))
+
+
+@kernel
+def _eliminated(entry: Lanes, row: Floats, factor: Floats, j: int) -> Lanes:
+    for k in range(j):
+        entry = entry - load(row, k) * load(factor, j * (j - 1) // 2 + k)
+    return entry
