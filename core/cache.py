@@ -18,6 +18,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 on_compile: list[Callable[[], None]] = []
 """Called when something is about to be compiled, so that a command line can say why it pauses."""
@@ -55,13 +56,18 @@ def _homes(kinds: Iterable[Any]) -> Iterator[Path]:
 class _Forgiving:
     """A cache whose failures (a full disk, a damaged file) only cost a compilation."""
 
-    def __init__(self, cache: Any, folder: Path | None) -> None:
-        self.cache, self.folder = cache, folder
+    def __init__(self, cache: Any, folder: Path | None, bare: bool) -> None:
+        self.cache, self.folder, self.bare = cache, folder, bare
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         found = None
         with contextlib.suppress(Exception), _locked(self.folder, "index"):
-            found = self.cache.load_overload(*arguments)
+            # numba first imports all its implementations, 0.3 s of them. Bare arithmetic needs only its runtime.
+            if self.bare and hasattr(self.cache, "_load_overload"):
+                rtsys.initialize(context)
+                found = self.cache._load_overload(signature, context)
+            else:
+                found = self.cache.load_overload(signature, context)
         if found is None:
             for listener in on_compile:
                 listener()
@@ -81,7 +87,7 @@ def _attach(dispatcher: Any, folder: Path | None) -> None:
                 dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = before
-    dispatcher._cache = _Forgiving(dispatcher._cache, folder)
+    dispatcher._cache = _Forgiving(dispatcher._cache, folder, bare=dispatcher.targetoptions.get("_nrt") is False)
 
 
 @functools.cache
