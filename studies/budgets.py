@@ -12,7 +12,8 @@ from ..network.topology import Topology
 from ..scenarios.experiment import lay_out_network, prepare
 from ..scenarios.scenario import Scenario
 from .measuring import Measurement, measure
-from .trials import Execution, Progress
+from .trials import Execution
+from .workers import Progress
 
 _PILOT_TRIALS = 4
 

@@ -18,7 +18,8 @@ from ..scenarios.scenario import Scenario
 from .results import Table
 from .scores.base import Columns, Ratio, quotient
 from .scores.intervals import half_width
-from .trials import Execution, Progress, Totals, Trials
+from .trials import Execution, Totals, Trials
+from .workers import Progress
 
 ALONE_TRIALS = 20
 _BATCHES = 10

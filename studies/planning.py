@@ -16,7 +16,8 @@ from .budgets import boundary, probe, rate_range
 from .measuring import Measurement, execution_for
 from .publishing import publish, reserve
 from .results import Result
-from .trials import Execution, Progress
+from .trials import Execution
+from .workers import Progress
 
 SWAP_SHARES = (0.5, 0.3, 0.2, 0.1, 0.05, 0.0, 0.7, 0.9)
 _MISSES = 3
@@ -68,7 +69,7 @@ def plan(
 
 
 class Search:
-    """All rates see the same truth and noise, so the error falls with the rate but for the luck of the contacts."""
+    """All rates see the same truth and noise, and a higher one only adds contacts, so the error falls with the rate."""
 
     def __init__(self, scenario: Scenario, execution: Execution, within: float) -> None:
         self.scenario, self.execution, self.within = scenario, execution, within * (1 + 1e-9)
@@ -88,7 +89,7 @@ class Search:
         if self.at(0.0, share)[key] <= self.within:
             return 0.0
         below, rate = boundary(lambda rate: self.at(rate, share)[key] <= self.within, least, guess, most)
-        # Each rate draws its own contacts, so one unlucky rate can stop a bisection early: look a little further down.
+        # With few trials or lossy links, one unlucky rate can stop a bisection early: look a little further down.
         tried, misses = below, 0
         while rate and tried and tried > least and misses < _MISSES:
             tried = float(f"{tried * 0.985:.3g}")

@@ -7,7 +7,7 @@ from .budgets import measure_within_budget
 from .measuring import add_alone, execution_for, measure_alone, silenced
 from .publishing import publish, reserve
 from .results import Result
-from .trials import Progress
+from .workers import Progress
 
 
 def run(
@@ -22,7 +22,7 @@ def run(
     """Run a scenario, after applying `changes` to its dotted keys, and save the result if `out` is given.
 
     `engine` is "batch", "simpy" or "mpi"; by default "mpi" under a launcher and "batch" otherwise. `jobs` is the
-    batch engine's number of threads. `progress` is told each further share of the work that is done.
+    batch engine's number of cores. `progress` is told each further share of the work that is done.
     Under MPI every rank must call this. All get the summary, and rank 0 the tables.
     """
     execution = execution_for(engine, jobs, under_launcher="mpi")

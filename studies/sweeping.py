@@ -21,7 +21,8 @@ from .checkpoints import Checkpoints
 from .measuring import Measurement, add_alone, execution_for, measure_alone, silenced
 from .publishing import publish, reserve
 from .results import Result, Table
-from .trials import Execution, Progress
+from .trials import Execution
+from .workers import Progress
 
 POINT_LIMIT = 10_000
 

@@ -1,10 +1,9 @@
 """Running an experiment's trials on an engine, over cores or ranks."""
 
+import contextlib
 import functools
 import math
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,12 +24,10 @@ from .recording import Recording
 from .scores import scorers_for
 from .scores.base import Ratio, Step, Tally, Timeline
 from .scores.decisions import DecisionScores
-
-Progress = Callable[[float], None]
-"""Told what further share of the work is done."""
+from .workers import Progress, in_processes, in_threads, may_fork
 
 _MOST_BLOCKS = 1000
-_STACK_BYTES = 32 * 2**20  # kernels keep their scratch matrices on the stack
+_WORTH_A_FORK, _BLOCKS_TO_FORK = 2_000_000, 16  # agent-epochs; and blocks, since the first runs alone
 
 
 @dataclass(frozen=True)
@@ -63,9 +60,8 @@ class Trials:
         if not self.shared:
             self.blocks = self.blocks[self.team.rank :: self.team.size]
         self.work = experiment.epochs * sum(map(len, self.blocks))
-        threaded = self.engine == "batch" and all(part.job.compiles for part in experiment.parts)
-        self.threads = min(execution.jobs, len(self.blocks)) if threaded else 1
-        self.stopped = threading.Event()
+        parallel = self.engine == "batch" and all(part.job.compiles for part in experiment.parts)
+        self.workers = execution.jobs if parallel else 1
         self.fused = None
         if self.engine == "batch" and experiment.deciding and fusable(experiment):
             checkpoints = next(scorer.epochs for scorer in self.scorers if isinstance(scorer, DecisionScores))
@@ -77,8 +73,8 @@ class Trials:
     def run(self) -> Totals:
         """The totals are whole on the leading rank only."""
         totals = Totals()
-        with _blas().limit(limits=1):
-            for block, tally in zip(self.blocks, self._tallies(), strict=True):
+        with _blas().limit(limits=1), contextlib.closing(self._tallies()) as tallies:
+            for block, tally in zip(self.blocks, tallies, strict=True):
                 tally = _sum(self.team.collect(tally)) if self.shared else tally
                 if tally:
                     tally["trials"] = np.array([float(len(block))])
@@ -94,26 +90,23 @@ class Trials:
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
         return {key: ratio for scorer in self.scorers for key, ratio in scorer.means(tally, rows).items()}
 
-    def _tallies(self) -> Iterator[Tally]:
-        if self.threads <= 1:
-            yield from map(self._block, self.blocks)
-            return
-        with ThreadPoolExecutor(self.threads) as pool:
-            before = threading.stack_size(_STACK_BYTES)
-            try:
-                yield from pool.map(self._block, self.blocks)
-            finally:
-                threading.stack_size(before)
-                self.stopped.set()
+    def _tallies(self) -> Generator[Tally, None, None]:
+        heavy = self.work * self.experiment.topology.sensors >= _WORTH_A_FORK and len(self.blocks) >= _BLOCKS_TO_FORK
+        if self.workers > 1 and heavy and may_fork():
+            yield self._block(self.blocks[0], self.progress)  # here, which keeps the first trial and the compiled code
+            yield from in_processes(self._block, self.blocks[1:], self.workers, self.progress)
+        else:
+            yield from in_threads(self._block, self.blocks, self.workers, self.progress)
 
-    def _block(self, trials: range) -> Tally:
+    def _block(self, trials: range, progress: Progress) -> Tally:
         tally: Tally = {name: np.zeros(shape) for scorer in self.scorers for name, shape in scorer.shapes.items()}
         with np.errstate(over="ignore", invalid="ignore"):  # a filter that diverges is a result, and is reported
             for trial in trials:
+                streams, stretches = Streams(self.experiment.settings.seed, trial), self._stretches(progress)
                 if self.fused:
-                    self.fused.run(tally, Streams(self.experiment.settings.seed, trial), self._stretches())
+                    self.fused.run(tally, streams, stretches)
                     continue
-                for job, step in self._steps(trial):
+                for job, step in self._steps(streams, stretches):
                     for scorer in self.scorers:
                         if job.name in scorer.jobs:
                             scorer.add(tally, step)
@@ -121,24 +114,21 @@ class Trials:
                         self.recording.add(step)
         return tally
 
-    def _stretches(self) -> Iterator[range]:
-        """A trial's epochs, a stretch at a time, until the run is stopped."""
+    def _stretches(self, progress: Progress) -> Iterator[range]:
+        """A trial's epochs, a stretch at a time."""
         total, stretch = self.experiment.epochs, self.experiment.stretch
         for first in range(0, total, stretch):
-            if self.stopped.is_set():
-                return
             epochs = range(first, min(first + stretch, total))
             yield epochs
-            self.progress(len(epochs) / self.work)
+            progress(len(epochs) / self.work)
 
-    def _steps(self, trial: int) -> Iterator[tuple[Job, Step]]:
+    def _steps(self, streams: Streams, stretches_of_epochs: Iterable[range]) -> Iterator[tuple[Job, Step]]:
         experiment = self.experiment
-        streams = Streams(experiment.settings.seed, trial)
         radio = Radio(experiment.settings.radio, experiment.topology, streams)
         worlds = [part.world(streams) for part in experiment.parts]
         timetables = [world.job.schedule(streams) for world in worlds]
         network = self._network([world.job for world in worlds])
-        for epochs in self._stretches():
+        for epochs in stretches_of_epochs:
             weather, rows = radio.weather(epochs), self.timeline.rows_of(epochs)
             scenes: list[Any] = [world.advance(epochs, weather.alive) for world in worlds]
             stretches = []
