@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field, field_serializer
 
 from ..core.arrays import Floats
-from ..core.errors import InputError
-from ..core.options import NonNegative, Options, Positive, Probability
+from ..core.errors import InputError, suggestion
+from ..core.options import Options, Positive, Probability
 from ..estimators.hypotheses import AnyPair, Bernoulli, Gaussian, Hypotheses, Laplace, Poisson
 from ..network.radio import Epoch
+from .distributions import as_table, distribution
 from .matrices import vector
 
 _EACH = "one for each sensor"
@@ -27,7 +28,7 @@ class DetectionOptions(Options):
     algorithm: Literal["mixed", "single", "cusum"] = "mixed"
     a: float = Field(default=1.0, gt=0, le=1e6)
     b0: float | None = Field(default=None, ge=0, le=1e6)
-    tau: NonNegative = 0.6
+    tau: float = Field(default=0.6, ge=0, le=10)
     link_noise: float = Field(default=0.0, ge=0, le=1e100)
     contacts: Literal["all-links", "budget"] | None = None
     share: Probability | None = None
@@ -38,7 +39,7 @@ class DetectionOptions(Options):
 
     @field_serializer("null", "alternative")
     def _as_tables(self, laws: Any) -> Any:
-        return [_table_of(law) for law in laws] if isinstance(laws, list) else _table_of(laws)
+        return [as_table(law) for law in laws] if isinstance(laws, list) else as_table(laws)
 
     def hypotheses(self, names: tuple[str, ...]) -> Hypotheses:
         if self.null is not None or self.alternative is not None:
@@ -76,52 +77,28 @@ class DetectionOptions(Options):
 def _pair(names: tuple[str, ...], bounds: tuple[float, float] | None, **given: Any) -> Floats:
     rows = []
     for key, value in given.items():
-        if isinstance(value, dict):  # by name, with "*" for the others
-            unknown = set(value) - {*names, "*"}
-            if unknown or not ("*" in value or len(value) == len(names)):
-                problem = f"names '{unknown.pop()}', which is not a sensor" if unknown else 'needs a "*" for the others'
-                raise InputError(f"detection.{key} {problem}.")
-            value = [value.get(name, value.get("*")) for name in names]
-        rows.append(vector(value, f"detection.{key}", len(names), _EACH))
+        place = f"detection.{key}"
+        rows.append(
+            vector(_by_name(value, place, names) if isinstance(value, dict) else value, place, len(names), _EACH)
+        )
         if bounds and not ((rows[-1] > bounds[0]) & (rows[-1] < bounds[1])).all():
-            raise InputError(f"detection.{key} must be above 0{f' and below {bounds[1]:g}' * (bounds[1] < np.inf)}.")
+            raise InputError(f"{place} must be above 0{f' and below {bounds[1]:g}' * (bounds[1] < np.inf)}.")
     return np.array(rows)
+
+
+def _by_name(table: dict[Any, Any], place: str, names: tuple[str, ...]) -> list[Any]:
+    values, known = {str(name): value for name, value in table.items()}, {*names, "*"}
+    for name in values:
+        if name not in known:
+            raise InputError(f"{place} names '{name}', which is not a sensor. {suggestion(name, names)}")
+    if "*" not in values and len(values) < len(names):
+        raise InputError(f'{place} needs a "*" for the others.')
+    return [values.get(name, values.get("*")) for name in names]
 
 
 def _laws(given: Any, place: str, count: int) -> list[Any]:
     if not isinstance(given, list):
-        return [_law(given, place)] * count
+        return [distribution(given, place)] * count
     if len(given) != count:
         raise InputError(f"{place} has {len(given)} entries, but must have {count}: {_EACH}.")
-    return [_law(law, f"{place}[{i}]") for i, law in enumerate(given)]
-
-
-def _law(given: Any, place: str) -> Any:
-    """A frozen distribution, from itself or from a table such as {name = "gamma", a = 2}."""
-    from scipy import stats
-
-    try:
-        law = given
-        if isinstance(given, dict):
-            family = vars(stats).get(given["name"])
-            assert isinstance(family, stats.rv_continuous | stats.rv_discrete)
-            law = family(**{key: float(value) for key, value in given.items() if key != "name"})
-        assert np.isfinite(float(law.median())) and (hasattr(law, "logpdf") or hasattr(law, "logpmf"))
-    except (AssertionError, AttributeError, KeyError, TypeError, ValueError):
-        raise InputError(
-            f"{place} must be a scipy.stats distribution of one number with valid parameters,"
-            f' such as {{name = "gamma", a = 2}}.'
-        ) from None
-    return law
-
-
-def _table_of(law: Any) -> Any:
-    if law is None or isinstance(law, dict):
-        return law
-    family = getattr(law, "dist", None)
-    if family is None:
-        return {"name": f"python: {type(law).__name__}"}  # to repeat the run, pass the object again
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return {"name": family.name} | {
-        key: float(value) for key, value in (dict(zip(names, law.args, strict=False)) | law.kwds).items()
-    }
+    return [distribution(law, f"{place}[{i}]") for i, law in enumerate(given)]

@@ -21,7 +21,7 @@ from .matrices import vector
 from .models.base import ModelOptions
 from .observations import observations
 from .replay import replay
-from .scenario import Scenario
+from .scenario import Scenario, named_in_errors
 from .schema import Settings
 from .sites import Sites, declared_sites
 from .tables import Readings
@@ -55,13 +55,13 @@ class Experiment:
 
 def prepare(scenario: Scenario) -> Experiment:
     """Read the scenario's files, build its matrices and check all that can be checked before a run."""
-    with scenario.named_in_errors():
+    with named_in_errors(scenario.name):
         return _prepare(scenario, scenario.settings)
 
 
 def lay_out_network(scenario: Scenario) -> Topology:
     settings = scenario.settings
-    with scenario.named_in_errors():
+    with named_in_errors(scenario.name):
         return _layout(settings, settings.data.read() if settings.data else None).topology
 
 

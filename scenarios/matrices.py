@@ -20,6 +20,8 @@ def covariances(value: Any, name: str, size: int, why: str, *, definite: bool = 
     """A covariance as (period, size, size). A single number is the variance of each independent component."""
     array = numbers(value, name)
     stack = array * np.eye(size)[None] if array.ndim == 0 else series(array, name)
+    if array.ndim == 1 and len(array) > 1:
+        raise InputError(f"{name} is a flat list, but must be one number, or a {size} x {size} matrix in rows: {why}.")
     if stack.shape[1:] != (size, size):
         raise InputError(f"{name} is {dimensions(stack.shape[1:])}, but must be {size} x {size}: {why}.")
     return covariance(stack, name, definite=definite)

@@ -59,7 +59,7 @@ def _listed(sensors: list[Sensor], state: StateModel) -> tuple[list[Floats], lis
             view = series(sensor.observation, f"{place}.observation")
         if view.shape[2] != n:
             raise InputError(
-                f"{place}.observation has {view.shape[2]} columns, but the state has {n}"
+                f"{place}.observation has {view.shape[2]} column{'s' * (view.shape[2] > 1)}, but the state has {n}"
                 f" (model.transition is {n} x {n})."
             )
         views.append(view)

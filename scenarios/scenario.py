@@ -1,11 +1,11 @@
-"""Scenarios: opened from a file, an example or a dictionary, changed key by key, and written back."""
+"""Scenarios: opened from a file, an example or a dictionary, and changed key by key."""
 
 import contextlib
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,55 +14,78 @@ import numpy as np
 
 from ..core.errors import InputError, suggestion
 from ..core.options import validated
-from . import limits, tables
-from .examples import example_path, list_examples
+from . import keys, limits, tables
+from .examples import example_files, list_examples
 from .graphs import natural_order
-from .schema import Settings
+from .schema import FORMAT, Settings
 
 FILE_KEYS = (("data", "readings"), ("sensors", "file"), ("network", "file"), ("model", "places"))
 
+Changes = Mapping[str, Any] | None
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """A checked scenario. Make one with `load_scenario`."""
+    """A checked scenario. Make one with `load_scenario`.
+
+    `name` stands for it in messages. `settings` has its keys as read-only attributes, as in `settings.gossip.rate`.
+    """
 
     name: str
     settings: Settings
-    _tree: dict[str, Any]
-    _folder: Path
+    _tree: dict[str, Any]  # as given, without defaults
+    _folder: Path  # where relative paths start
+    _changed: Set[str]  # the keys that were set from outside
 
-    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+    def changed(self, changes: Changes) -> "Scenario":
         """A copy with new values for dotted keys, such as {"gossip.rate": 32}. None removes a key."""
-        if not changes:
-            return self
-        return _checked(self.name, self._tree, self._folder, changes)
+        return _checked(self.name, self._tree, self._folder, changes, self._changed) if changes else self
 
-    @contextlib.contextmanager
-    def named_in_errors(self) -> Iterator[None]:
-        with _named(self.name):
-            yield
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}>"
 
 
-Changes = Mapping[str, Any] | None
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load_scenario(source: ScenarioSource, changes: Changes = None) -> Scenario:
+def load_scenario(scenario: ScenarioSource, changes: Changes = None) -> Scenario:
     """Open a TOML file, a bundled example by name, or a dictionary with a file's keys, and apply `changes`.
 
     In a dictionary, arrays stand for lists, DataFrames for files, and a NetworkX graph for the `network` table.
     """
-    changes = changes or {}
-    if isinstance(source, Scenario):
-        return source.changed(changes)
-    if isinstance(source, Mapping):
-        return _checked("scenario", source, Path.cwd(), changes)
-    name, path = os.fspath(source), Path(source)
+    if isinstance(scenario, Scenario):
+        return scenario.changed(changes)
+    if isinstance(scenario, Mapping):
+        return _checked("scenario", scenario, Path.cwd(), changes, set())
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"scenario is {scenario!r:.60}, but must be a path, an example's name or a dictionary.")
+    name, path = os.fspath(scenario), Path(scenario)
     if name in list_examples() and not os.path.isfile(path):
-        path = example_path(name)
-    elif not path.suffix and not os.path.exists(path):
-        raise InputError(f"'{name}' is neither a file nor a bundled example. {suggestion(name, list_examples())}")
-    return _checked(name, _parse(name, path), path.absolute().parent, changes)
+        # Its own files lie in the package, but those that the user names do not.
+        return replace(load_scenario(example_files(name)[0]), name=name, _folder=Path.cwd()).changed(changes)
+    if not os.path.isfile(path):
+        _suggest_instead(name, path)
+    return _checked(name, _parse(name, path), path.absolute().parent, changes, set())
+
+
+@contextlib.contextmanager
+def named_in_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+
+
+def unused_keys(scenario: Scenario, varied: Mapping[str, Sequence[Any]]) -> list[str]:
+    """Sentences about keys that have no effect, at any of the `varied` values."""
+    return list(keys.unused(scenario._tree, scenario.settings, scenario._changed, varied))
+
+
+def _suggest_instead(name: str, path: Path) -> None:
+    if os.path.isfile(path / "scenario.toml"):
+        raise InputError(f"{name} is a folder. Did you mean {path / 'scenario.toml'}?")
+    if not os.path.exists(path) and (not path.suffix or name.removesuffix(".toml") in list_examples()):
+        raise InputError(f"'{name}' is neither a file nor a bundled example. {suggestion(path.stem, list_examples())}")
 
 
 def _parse(name: str, path: Path) -> dict[str, Any]:
@@ -80,25 +103,21 @@ def _parse(name: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{name} nests deeper than {limits.NESTING} levels, the limit.") from None
 
 
-@contextlib.contextmanager
-def _named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{name}: {error}") from None
-
-
-def _checked(name: str, source: Mapping[str, Any], folder: Path, changes: Mapping[str, Any]) -> Scenario:
-    with _named(name):
+def _checked(name: str, source: Mapping[str, Any], folder: Path, changes: Changes, earlier: Set[str]) -> Scenario:
+    with named_in_errors(name):
+        if not isinstance(changes, Mapping | None) or not all(isinstance(key, str) for key in changes or ()):
+            raise InputError('changes must be a dictionary of dotted keys, such as {"gossip.rate": 32}.')
         tree = _plain(source)
-        for key, value in changes.items():
-            _assign(tree, key, _plain(value))
+        for key, value in (changes or {}).items():
+            keys.assign(tree, key, _plain(value))
         if isinstance(tree.get("network"), nx.Graph):
             _adopt_graph(tree)
         for section, key in FILE_KEYS:
             if isinstance(tree.get(section), dict) and key in tree[section]:
                 tree[section][key] = _located(tree[section][key], folder, f"{section}.{key}")
-        return Scenario(name, validated(Settings, tree), tree, folder)
+        if tree.get("version", FORMAT) == FORMAT:
+            keys.refuse_misplaced(tree)
+        return Scenario(name, validated(Settings, tree), tree, folder, {*earlier, *(changes or ())})
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
@@ -112,30 +131,6 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
-    steps = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
-    if len(steps) > limits.NESTING:
-        raise InputError(f"the key {key:.60} nests deeper than {limits.NESTING} levels, the limit.")
-    holder: Any = tree
-    for depth, step in enumerate(steps):
-        above = ".".join(steps[:depth])
-        index: Any = step
-        if isinstance(holder, list):
-            if not (step.isdecimal() and int(step) < len(holder)):
-                raise InputError(
-                    f"{key} cannot be set: {above} is a list, with entries {above}[0] to [{len(holder) - 1}]."
-                )
-            index = int(step)
-        elif not isinstance(holder, dict):
-            raise InputError(f"{key} cannot be set: {above} is not a table.")
-        if depth < len(steps) - 1:
-            holder = holder[index] if isinstance(holder, list) else holder.setdefault(index, {})
-        elif value is None and isinstance(holder, dict):
-            holder.pop(index, None)
-        else:
-            holder[index] = value
 
 
 def _adopt_graph(tree: dict[str, Any]) -> None:

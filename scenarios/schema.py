@@ -1,9 +1,9 @@
 """The keys of a scenario file."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from pydantic import Field, SerializeAsAny, TypeAdapter, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from ..agents.protocols import PROTOCOLS
 from ..agents.protocols.base import GossipOptions
@@ -21,6 +21,21 @@ from .replay import DataOptions
 from .sites import Sensor, SensorPattern
 
 FORMAT = 1
+
+
+class Choice(NamedTuple):
+    """A table whose other keys depend on the value of one."""
+
+    key: str
+    kinds: Mapping[str, type[Options]]
+    default: str
+
+
+CHOICES = {
+    "model": Choice("kind", MODELS, "linear"),
+    "gossip": Choice("protocol", PROTOCOLS, "m-gikf"),
+    "filter": Choice("kind", FILTERS, "kalman"),
+}
 
 
 class Settings(Options):
@@ -52,20 +67,11 @@ class Settings(Options):
             )
         return proceed(given)
 
-    @field_validator("model", mode="before")
+    @field_validator(*CHOICES, mode="before")
     @classmethod
-    def _model(cls, given: Any) -> ModelOptions | None:
-        return None if given is None else choose(MODELS, given, "kind", "linear")
-
-    @field_validator("gossip", mode="before")
-    @classmethod
-    def _protocol(cls, given: Any) -> GossipOptions:
-        return choose(PROTOCOLS, given, "protocol", "m-gikf")
-
-    @field_validator("filter", mode="before")
-    @classmethod
-    def _filter(cls, given: Any) -> FilterOptions:
-        return choose(FILTERS, given, "kind", "kalman")
+    def _of_its_kind(cls, given: Any, info: ValidationInfo) -> Options:
+        key, kinds, default = CHOICES[str(info.field_name)]
+        return choose(kinds, given, key, default)
 
     @field_validator("sensors", mode="before")
     @classmethod
@@ -74,3 +80,18 @@ class Settings(Options):
         if isinstance(given, list):
             return TypeAdapter(list[Sensor]).validate_python(given)
         return SensorPattern.model_validate(given)
+
+
+def table_keys() -> dict[str, list[str]]:
+    """The keys that each table takes, in any of its kinds. The top level is the table ""."""
+    classes: dict[str, list[type[Options]]] = {
+        "": [Settings],
+        "sensors": [SensorPattern],
+        "network": [NetworkOptions],
+        "radio": [RadioOptions],
+        "faults": [FaultOptions],
+        "detection": [DetectionOptions],
+        "data": [DataOptions],
+    }
+    classes |= {table: list(choice.kinds.values()) for table, choice in CHOICES.items()}
+    return {table: [*{key: None for kind in kinds for key in kind.model_fields}] for table, kinds in classes.items()}

@@ -14,7 +14,7 @@ from ..core.launcher import cores, launched_size
 from ..network.topology import Topology
 from ..scenarios.checks import Notice
 from ..scenarios.experiment import Experiment, prepare
-from ..scenarios.scenario import Scenario
+from ..scenarios.scenario import Scenario, named_in_errors
 from .results import Table
 from .scores.base import Columns, Ratio, quotient
 from .scores.intervals import half_width
@@ -57,7 +57,7 @@ def measure(
 ) -> Measurement | None:
     """Run every trial. All ranks call this; the leader gets the measurement."""
     trials = Trials(experiment, execution, record, progress)
-    with experiment.scenario.named_in_errors():
+    with named_in_errors(experiment.scenario.name):
         totals = trials.run()
     if not execution.team.leads:
         return None

@@ -2,10 +2,14 @@
 
 import os
 import warnings
+from typing import Any
+
+import pandas as pd
 
 from ..agents.engines.team import Team
 from ..core.errors import AssumptionWarning
-from ..scenarios.scenario import Scenario
+from ..scenarios.checks import Notice
+from ..scenarios.scenario import Scenario, unused_keys
 from .folders import check_writable
 from .measuring import Measurement
 from .results import Result, new_result
@@ -26,6 +30,7 @@ def publish(
     def lead() -> dict[str, object]:
         nonlocal result
         assert found is not None
+        found.notices += [Notice("unused-key", text) for text in unused_keys(scenario, _varied(found))]
         result = new_result(kind, found.summary | {"engine": execution.engine}, found.tables, found.notices, scenario)
         if out is not None:
             result.save(out)
@@ -36,3 +41,11 @@ def publish(
         if notice.warns:
             warnings.warn(str(notice), AssumptionWarning, stacklevel=3)
     return result or Result(summary, {}, scenario)
+
+
+def _varied(found: Measurement) -> dict[str, list[Any]]:
+    """The values that keys took in the study."""
+    sweep, plan = found.tables.get("sweep"), found.tables.get("plan")
+    if isinstance(sweep, pd.DataFrame):
+        return {key: sweep[key].unique().tolist() for key in found.summary["varied"]}
+    return {"gossip.protocol": plan["protocol"].tolist()} if isinstance(plan, pd.DataFrame) else {}

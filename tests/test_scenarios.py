@@ -5,6 +5,7 @@ import random
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,6 +16,8 @@ from gossipsense.estimators.assumptions import detectable
 from gossipsense.network.generators import GENERATORS
 from gossipsense.scenarios import copy_example, list_examples, load_scenario
 from gossipsense.scenarios.experiment import prepare
+from gossipsense.scenarios.scenario import unused_keys
+from gossipsense.scenarios.writing import write_scenario
 from support import Mixed
 
 WALK = {"model": {"kind": "random-walk", "process_noise": 1.0}}
@@ -30,6 +33,16 @@ def network(options, sensors=None):
         ({"gossip.rat": 3}, "gossip.rat is not a known key. Did you mean 'rate'?"),
         ({"epoch": 3}, "epoch is not a known key. Did you mean 'epochs'?"),
         ({"sensors[1].nois": 3}, "sensors[1].nois is not a known key. Did you mean 'noise'?"),
+        ({"rate": 3}, "rate is not a known key. Did you mean 'gossip.rate'?"),
+        ({"gossip.loss": 0.1}, "Did you mean 'radio.loss'?"),
+        ({"gossip.seed": 1}, "'seed' belongs at the top"),
+        ({"gossip.rat": None}, "gossip.rat is not a known key. Did you mean 'rate'?"),
+        ({"raido.loss": None}, "raido is not a known key. Did you mean 'radio'?"),
+        ({"sensors": {"count": 6}, "sensors[3].noise": 2}, "[sensors] describes all at once"),
+        ({"model.process_noise": [1, 2, 3]}, "is a flat list, but must be one number, or a 3 x 3 matrix"),
+        ({"model": {"kind": "field", "range": 1.0, "sd": 1e308}}, "model.sd is 1e+308"),
+        ({"detection.tau": 1e308}, "detection.tau is 1e+308"),
+        (["gossip.rate=3"], "changes must be a dictionary"),
         ({"filter.kind": "markow"}, "filter.kind is 'markow', which is not known. Did you mean 'markov'?"),
         ({"gossip.rate": -1}, "gossip.rate is -1, but must be greater than or equal to 0"),
         ({"gossip.rate": float("nan")}, "gossip.rate is nan"),
@@ -73,6 +86,56 @@ def test_bad_input_names_its_place_and_cause(changes, message):
         prepare(load_scenario(Mixed().scenario(), changes))
     assert message in str(caught.value)
     assert str(caught.value).startswith("scenario: ")
+
+
+@pytest.mark.parametrize(
+    ("changes", "varied", "expected"),
+    [
+        ({"faults.scale": 5}, {}, ["faults.scale has no effect without a faults.kind."]),
+        ({"faults.scale": 5}, {"faults.kind": ["none", "bias"]}, []),
+        ({"faults.missing": 0.1}, {}, []),
+        ({}, {"filter.scale": [5, 9]}, ["filter.scale has no effect with filter.kind = kalman."]),
+        ({"filter.scale": 5}, {"filter.kind": [None, "markov"]}, []),
+        ({"model.transition": 0.5}, {}, ["model.transition has no effect with model.kind = oscillators."]),
+        ({"gossip.protocol": "planned"}, {}, []),  # the file's swap_share is for another protocol
+        ({"gossip.bytes": 900}, {}, []),
+        ({"gossip.bytes": 900}, {"gossip.rate": [1, 2]}, ["gossip.rate has no effect beside gossip.bytes."]),
+    ],
+)
+def test_keys_without_effect_are_named(changes, varied, expected):
+    assert unused_keys(load_scenario("ring", changes), varied) == expected
+
+
+def test_removing_a_key_adds_no_table_and_shortens_a_list():
+    assert load_scenario("ring", {"detection.b0": None}).settings.detection is None
+    sensors = load_scenario(Mixed().scenario(), {"sensors[1]": None}).settings.sensors
+    assert [sensor.name for sensor in sensors] == ["a", "relay", "c", "d", "e"]
+
+
+def test_a_path_given_to_a_bundled_example_starts_in_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.csv").write_text("sender,receiver\na1,a2\n")
+    assert prepare(load_scenario("replay", {"network.file": "mine.csv"})).topology.ends.tolist() == [[0, 1]]
+
+
+def test_dataframes_are_saved_as_the_run_understood_them(tmp_path):
+    readings = pd.DataFrame({"time": [0, 10, 40, 50], "west": [1.0, 2.0, 3.0, 4.0], "=east": [5.0, np.nan, 7.0, 0.1]})
+    tables = {
+        "data": {"readings": readings},
+        "sensors": {"file": pd.DataFrame({"x": [0.0, 3.0], "y": [1.0, 2.0]}, index=["west", "=east"])},
+        "network": {"file": pd.DataFrame({"sender": ["west"], "receiver": ["=east"]})},
+    }
+    write_scenario(load_scenario(WALK | tables), tmp_path)
+    again = prepare(load_scenario(tmp_path / "scenario.toml"))
+    assert again.topology.names == ("west", "=east") and again.topology.ends.tolist() == [[0, 1]]
+    np.testing.assert_array_equal(again.topology.positions, [[0, 1], [3, 2]])
+    expected = readings.set_index("time").reindex(range(0, 60, 10))
+    np.testing.assert_array_equal(again.tracking.replay.values[..., 0], expected)
+
+
+def test_sensors_with_numbers_for_names_can_be_given_means_by_number():
+    options = load_scenario("grid", {"detection.alternative_mean": {2: 0.5, "*": 0.0}}).settings.detection
+    assert options.hypotheses(("1", "2", "3")).mean[1].tolist() == [0, 0.5, 0]
 
 
 @pytest.mark.parametrize(

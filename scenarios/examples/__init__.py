@@ -15,18 +15,19 @@ def list_examples() -> dict[str, str]:
     return {path.stem: tomllib.loads(path.read_text("utf-8"))["title"] for path in sorted(_HERE.glob("*.toml"))}
 
 
-def example_path(name: str) -> Path:
+def example_files(name: str) -> list[Path]:
+    """The scenario, and then its data files."""
     if name not in list_examples():
         raise InputError(f"'{name}' is not a bundled example. {suggestion(name, list_examples())}")
-    return _HERE / f"{name}.toml"
+    return [_HERE / f"{name}.toml", *sorted(_HERE.glob(f"{name}_*.csv"))]
 
 
-def copy_example(name: str, folder: str | os.PathLike[str] = ".") -> Path:
-    """Copy a bundled scenario and its data files into `folder`, and return the scenario's new path."""
-    files, target = [example_path(name), *sorted(_HERE.glob(f"{name}_*.csv"))], Path(folder)
+def copy_example(name: str, out: str | os.PathLike[str] = ".") -> Path:
+    """Copy a bundled scenario and its data files into the folder `out`, and return the scenario's new path."""
+    files, target = example_files(name), Path(out)
     for file in files:
         if (target / file.name).exists():
-            raise InputError(f"{target / file.name} exists already. Choose another folder.")
+            raise InputError(f"{target / file.name} exists already. Choose another --out.")
     try:
         target.mkdir(parents=True, exist_ok=True)
         for file in files:

@@ -1,9 +1,10 @@
 """What a [model] table describes."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
@@ -11,6 +12,10 @@ from ...core.options import Options
 from .. import limits
 from ..matrices import common_period, covariances, vector
 from ..sites import Sites
+
+# Their squares and quotients stay finite.
+Size = Annotated[float, Field(ge=1e-70, le=1e70)]
+SizeOrZero = Annotated[float, Field(ge=0, le=1e70)]
 
 
 @dataclass(frozen=True)

@@ -13,23 +13,23 @@ from pydantic import Field, field_validator
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
-from ...core.options import NonNegative, Positive, refusal
+from ...core.options import refusal
 from ...estimators.spatial import distances, matern, spread_out
 from .. import limits, tables
 from ..sites import Sites
-from .base import ModelOptions, StateModel, check_size
+from .base import ModelOptions, Size, SizeOrZero, StateModel, check_size
 
 
 class SpatialField(ModelOptions):
     mean: float = 0.0
-    sd: Positive = 1.0
-    range: Positive
+    sd: Size = 1.0
+    range: Size
     smoothness: float = 1.5
-    common_sd: NonNegative = 0.0
-    local_sd: NonNegative = 0.0
+    common_sd: SizeOrZero = 0.0
+    local_sd: SizeOrZero = 0.0
     memory: float = Field(default=0.95, ge=0, lt=1)
-    fast_sd: NonNegative = 0.0
-    fast_range: Positive | None = None
+    fast_sd: SizeOrZero = 0.0
+    fast_range: Size | None = None
     places: Any = None
     anchors: int = Field(default=100, ge=1, le=limits.STATE)
 

@@ -10,14 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import InputError, suggestion
-from ...core.options import Positive
 from ..sites import Sites
-from .base import ModelOptions, StateModel, check_size
+from .base import ModelOptions, Size, StateModel, check_size
 
 
 class DcGrid(ModelOptions):
     lines: list[list[Any]] = Field(min_length=1, max_length=10_000)
-    load_sd: Positive = 0.1
+    load_sd: Size = 0.1
     memory: float = Field(default=0.98, ge=0, lt=1)
 
     def links(self) -> list[list[Any]]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from ...core.arrays import dimensions
+from ...core.arrays import dimensions, numbers
 from ...core.errors import InputError
 from ...core.options import Positive
 from .. import limits
@@ -52,7 +52,7 @@ class ConstantVelocity(StartOptions):
     def build(self, sites: Sites) -> StateModel:
         axes, given = np.eye(self.dimensions), self
         if isinstance(self.process_noise, int | float):
-            noise = self.process_noise * np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], axes)
+            noise = numbers(self.process_noise, "model.process_noise") * np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], axes)
             given = self.model_copy(update={"process_noise": noise})
         views = [np.kron([[1.0, 0.0]], axes)] * len(sites.names)
         return given.around(np.kron([[1, 1], [0, 1]], axes)[None], f"model.dimensions is {len(axes)}", views)
