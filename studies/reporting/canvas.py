@@ -88,6 +88,17 @@ def colour_bar(axes: Axes, drawn: Any, label: str) -> None:
     figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label)
 
 
+def slant_if_crowded(axes: Axes, names: list[str]) -> None:
+    """Tilt the names along the x axis if they would collide, and make the figure taller to hold them."""
+    figure, longest = axes.get_figure(), max(map(len, names))
+    if isinstance(figure, Figure) and len(names) * longest > 56:
+        height, more = figure.get_figheight(), 0.07 * longest
+        figure.set_figheight(height + more)
+        figure.subplots_adjust(bottom=(0.5 + more) / (height + more))
+        for label in axes.get_xticklabels():
+            label.set(rotation=60, horizontalalignment="right", rotation_mode="anchor")
+
+
 def plain_text(text: object, most: int = 24) -> str:
     """A user's name, fit for a label."""
     shown = "".join(c if c.isprintable() else " " for c in str(text))

@@ -133,7 +133,6 @@ def _delay(result: Result) -> Plate:
     figure, (axes,) = panels(height=3.8)
     shown = curves(result, "alarms")
     first = shown[0].table
-
     for curve in shown:
         sensors = [_usable(rows) for _, rows in curve.table.query("method == 'gossip'").groupby("sensor", sort=False)]
         for i, (rates, delays) in enumerate(sensors[:_MOST_SENSORS] if len(shown) == 1 else []):
@@ -142,10 +141,12 @@ def _delay(result: Result) -> Plate:
         each = [
             np.interp(np.log(common), np.log(r), d, np.nan, np.nan) if len(r) else common * np.nan for r, d in sensors
         ]
-        axes.plot(common, np.mean(each, axis=0), color=curve.colour, linewidth=2, label=curve.label)
+        mean = np.mean(each, axis=0)
+        label = curve.label if np.isfinite(mean).sum() > 1 else f"{curve.label}: too few trials for a mean"
+        axes.plot(common, mean, color=curve.colour, linewidth=2, label=label)
     keenest = _keenest(curves(result, "sensors")[0].table)
     alone = first[(first["method"] == "alone") & (first["sensor"] == keenest)]
-    axes.plot(*_usable(alone), **restyled(ALONE, label=f"{plain_text(keenest, 14)} alone"))
+    axes.plot(*_usable(alone), **restyled(ALONE, label=f"sensor {plain_text(keenest, 14)} alone"))
     axes.plot(*_usable(first.query("method == 'centralised'")), **CENTRAL)
     logarithmic(axes, "x")
     axes.set(xlabel="false alarms an epoch", ylabel="mean delay (epochs)", ylim=(0, None))

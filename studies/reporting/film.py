@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..results import Result
-from .network import link_ends, places
+from .layout import link_ends, places
 
 
 def film_of(result: Result) -> dict[str, Any] | None:

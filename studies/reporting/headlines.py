@@ -39,7 +39,7 @@ LABELS = {
     "kl_alternative_to_null": "KL divergence D(P1 ‖ P0)",
     "chernoff_exponent": "Chernoff exponent",
 }
-# A sweep shows the first few of these that it has.
+# A sweep shows the first six of these that it has, which fit in 80 columns.
 _SWEEP_COLUMNS = (
     "contacts_per_epoch",
     "false_alarm_rate",
@@ -51,7 +51,7 @@ _SWEEP_COLUMNS = (
     "central_held_out_rmse",
     "predicted_mse",
     "filtered_mse",
-    "central_filtered_mse",
+    "error_ratio",
     "nees",
     "prediction_rmse",
     "prediction_mae",

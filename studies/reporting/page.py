@@ -17,7 +17,8 @@ from .headlines import headline_table
 from .maps import map_plates
 from .network import network_plates
 from .plans import plan_plates
-from .tracking import spending_plates, tracking_plates
+from .spending import spending_plates
+from .tracking import tracking_plates
 
 # Each gives the figures for which the result has tables.
 SECTIONS: tuple[Callable[[Result], Iterator[Plate]], ...] = (
@@ -48,6 +49,11 @@ def write_report(result: Result, folder: Path) -> None:
         table=headline_table(result),
         figures=figures,
         film=film_of(result),
-        settings=settings.read_text("utf-8")[:20_000] if settings.exists() else "",
+        settings=_beginning(settings) if settings.exists() else "",
     )
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+
+def _beginning(file: Path, most: int = 20_000) -> str:
+    text = file.read_text("utf-8", errors="replace")
+    return text if len(text) <= most else f"{text[:most]}\n… The rest is in {file.name}."

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..results import Result
-from .canvas import COLOURS, MARKERS, drawable, logarithmic, plain_text
+from .canvas import COLOURS, MARKERS, drawable, logarithmic, plain_text, slant_if_crowded
 from .headlines import number
 
 _MOST_CURVES = 10
@@ -40,14 +40,17 @@ def legend_title(result: Result) -> str | None:
 
 
 class Grid:
-    """A sweep's table, with one varied key along the x axis and a series for each combination of the others."""
+    """A sweep's table, with one varied key along the x axis and a series for each combination of the others.
 
-    def __init__(self, result: Result) -> None:
+    With `apart`, every point is a series of its own.
+    """
+
+    def __init__(self, result: Result, *, apart: bool = False) -> None:
         self.table, varied = result["sweep"], result.summary["varied"]
         numeric = [key for key in varied if self.table[key].dtype.kind in "if"]
         self.key = next((key for key in numeric if key in _BUDGETS), (numeric or varied)[0])
         self.is_budget, self.numeric = self.key in _BUDGETS, self.key in numeric
-        self.others = [key for key in varied if key != self.key]
+        self.others = [key for key in varied if apart or key != self.key]
         self.title = "\n".join(map(plain_text, self.others)) or None
 
     def series(self) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
@@ -64,15 +67,15 @@ class Grid:
     def plot(self, axes: Axes, column: str, along: str | None = None) -> None:
         """Draw `column` with its confidence band, against the varied key or the column `along`."""
         for label, style, rows in self.series():
-            x, joined = self.x(rows) if along is None else drawable(rows[along]), self.numeric or along
-            axes.plot(x, drawable(rows[column]), label=label, linestyle="-" if joined else "", **style)
+            x = self.x(rows) if along is None else drawable(rows[along])
+            axes.plot(x, drawable(rows[column]), label=label, linestyle="-" if self.numeric else "", **style)
             if f"{column}_low" in rows:
                 # A lower bound of zero has no place on a logarithmic axis.
                 low, high = (
                     drawable(np.maximum(rows[f"{column}_low"], rows[column] / 10)),
                     drawable(rows[f"{column}_high"]),
                 )
-                if joined:
+                if self.numeric:
                     axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
                 else:
                     axes.vlines(x, low, high, color=style["color"])
@@ -84,6 +87,8 @@ class Grid:
         values = self.table[self.key]
         if self.numeric and values.min() > 0 and values[np.isfinite(values)].max() >= 8 * values.min():
             logarithmic(axes, "x")
+        if not self.numeric:
+            slant_if_crowded(axes, list(dict.fromkeys(self.x(self.table))))
 
 
 def _label(values: Any) -> str:

@@ -1,4 +1,4 @@
-"""Figures of estimation: error against rate and over time, the covariance's distribution, and spending."""
+"""Figures of estimation: error against rate and over time, and the covariance's distribution."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,8 +26,8 @@ def tracking_plates(result: Result) -> Iterator[Plate]:
     if "sweep" in result:
         grid = Grid(result)
         yield _error_against_key(grid, error)
-        if "gossip.protocol" in grid.others or grid.key == "gossip.protocol":
-            yield _error_against_cost(grid, error)
+        if "gossip.protocol" in result.summary["varied"]:
+            yield _error_against_cost(Grid(result, apart=grid.key == "gossip.protocol"), error)
         if "nees" in grid.table:
             yield _consistency(grid)
     yield _error_over_time(result, error)
@@ -118,7 +118,8 @@ def _error_over_time(result: Result, error: str) -> Plate:
     )
     legend(axes, legend_title(result))
     which = " The two references are those of the first point." if "sweep" in result else ""
-    return Plate("error-over-time", f"Error in each epoch, averaged over sensors and trials.{which}", figure)
+    faulty = " Faulty readings count, so following them scores well." if error == "prediction_mae" else ""
+    return Plate("error-over-time", f"Error in each epoch, averaged over sensors and trials.{which}{faulty}", figure)
 
 
 def _distribution(result: Result) -> Plate:
@@ -157,33 +158,9 @@ def _approach(result: Result, grid: Grid) -> Plate:
     for axes, label in zip((excess, tail), labels, strict=True):
         logarithmic(axes, "y")
         axes.set(xlabel=grid.key, ylabel=label)
+    tail.set_ylim(top=min(tail.get_ylim()[1], 1.3))
     legend(tail, grid.title)
     caption = (
         "The approach to the centralised filter. A straight line is exponential; a line ends where no case was seen."
     )
     return Plate("approach-to-centralised", caption, figure)
-
-
-def spending_plates(result: Result) -> Iterator[Plate]:
-    if "timeline" not in result:
-        return
-    figure, (axes,) = panels(height=2.8)
-    if "sweep" in result:
-        grid = Grid(result)
-        grid.plot(axes, "contacts_per_epoch")
-        for i, (_, _, rows) in enumerate(grid.series()):
-            axes.plot(grid.x(rows), drawable(rows["rate"]), **restyled(CENTRAL, label=None if i else "budget"))
-        if axes.get_xscale() == "log":
-            logarithmic(axes, "y")
-        axes.set_ylabel("contacts spent an epoch")
-        legend(axes, grid.title)
-    else:
-        timeline = result["timeline"]
-        so_far = (timeline["contacts"] * timeline["epochs"]).cumsum() / timeline["epochs"].cumsum()
-        axes.plot(timeline["epoch"], timeline["contacts"], linewidth=0.6, alpha=0.4, color="C0", label="spent")
-        axes.plot(timeline["epoch"], so_far, color="C0", label="mean so far")
-        if np.isfinite(result.summary["rate"]):
-            axes.axhline(result.summary["rate"], **restyled(CENTRAL, label="budget"))
-        axes.set(xlabel="epoch", ylabel="contacts an epoch", ylim=(0, 1.08 * axes.get_ylim()[1]))
-        legend(axes)
-    yield Plate("spending", "Contacts spent, against the budget.", figure)
