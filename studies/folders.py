@@ -43,6 +43,7 @@ def write_whole(path: Path, text: str) -> None:
 
 
 def check_writable(out: str | os.PathLike[str], names: Iterable[str] = _ALWAYS) -> None:
+    """Refuse a folder that cannot be written to, or in which one of `names` is not ours to replace."""
     folder = Path(out)
     with writing_to(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())

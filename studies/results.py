@@ -1,19 +1,18 @@
 """Results, in memory and on disk."""
 
-import contextlib
 import functools
 import json
 import math
 import os
 import platform
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, suggestion
 from ..scenarios.tables import read_written, write_table
 from .folders import listed, replacing, settle, writing_to
 
@@ -39,7 +38,8 @@ class Result:
     def __init__(
         self, summary: dict[str, Any], tables: Mapping[str, Table], scenario: "Scenario | None" = None
     ) -> None:
-        self.summary, self.scenario, self._tables = summary, scenario, dict(tables)
+        self.summary, self.scenario, self._tables = summary, scenario, dict(sorted(tables.items()))
+        self._unopened: dict[str, bytes] = {}  # the files of a saved scenario that cannot be opened here
 
     @property
     def tables(self) -> tuple[str, ...]:
@@ -48,16 +48,32 @@ class Result:
     def __contains__(self, name: str) -> bool:
         return name in self._tables
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
     def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise KeyError(self._lacks(name))
         table = self._tables[name]
         if not isinstance(table, pd.DataFrame):
             table = self._tables[name] = pd.concat(table(), ignore_index=True)
         return table
 
     def __getattr__(self, name: str) -> pd.DataFrame:
-        if name.startswith("_") or name not in self._tables:
-            raise AttributeError(f"This result has no table '{name}'.")
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._tables:
+            raise AttributeError(self._lacks(name))
         return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._tables]
+
+    def _lacks(self, name: object) -> str:
+        if name in self.summary:
+            return f"This result has no table '{name}'. Did you mean summary['{name}']?"
+        hint = suggestion(str(name), self._tables) if self._tables else "Under MPI, only rank 0 has the tables."
+        return f"This result has no table '{name}'. {hint}"
 
     def __repr__(self) -> str:
         return f"<Result of {self.summary['kind']}, with the tables {listing(self.tables, most=12)}>"
@@ -75,6 +91,9 @@ class Result:
                 from ..scenarios.writing import write_scenario
 
                 write_scenario(self.scenario, draft)
+            for name, content in self._unopened.items():
+                (draft / name).parent.mkdir(exist_ok=True)
+                (draft / name).write_bytes(content)
             write_report(self, draft)
         return Path(out, "report.html")
 
@@ -94,6 +113,8 @@ def new_result(
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Open a saved result. Values that were not finite come back as NaN in the summary."""
     folder = Path(folder)
+    if not os.path.isdir(folder):
+        raise InputError(f"{folder} is not a folder. Give the one that the result was saved into.")
     with writing_to(folder):
         settle(folder)
     try:
@@ -111,13 +132,16 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         for name in names
         if name.endswith(".csv") and "/" not in name
     }
-    scenario = None
+    result = Result({key: math.nan if value is None else value for key, value in summary.items()}, tables)
     if "scenario.toml" in names:
         from ..scenarios.scenario import load_scenario
 
-        with contextlib.suppress(InputError):  # it may name a user's protocol that is not registered now
-            scenario = load_scenario(folder / "scenario.toml")
-    return Result({key: math.nan if value is None else value for key, value in summary.items()}, tables, scenario)
+        try:
+            result.scenario = load_scenario(folder / "scenario.toml")
+        except InputError:  # it may name a user's protocol that is not registered now
+            files = [name for name in names if name.startswith(("scenario.toml", "inputs/"))]
+            result._unopened = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
+    return result
 
 
 @functools.cache

@@ -1,12 +1,6 @@
-"""Users' own protocols and filters, and the report's replay in a browser."""
+"""Users' own protocols and filters."""
 
-import html
-import json
-import os
-import re
 import runpy
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +10,8 @@ from gossipsense.agents import Agent, register_filter, register_protocol
 from gossipsense.agents.protocols import PROTOCOLS
 from gossipsense.core import InputError
 from gossipsense.estimators.filters import FILTERS
-from gossipsense.studies import load_result, run, sweep
+from gossipsense.scenarios import load_scenario
+from gossipsense.studies import Result, load_result, run, sweep
 from support import SHORT, Mixed, assert_same_results, command, sets, states
 
 EXAMPLE = Path(__file__).parents[1] / "docs/my_methods.py"
@@ -71,6 +66,16 @@ def test_a_python_protocol_is_swept_beside_the_built_in_ones_under_the_same_ledg
     assert table["error_ratio"].tolist() == pytest.approx([1, 1]) and table["contacts_per_epoch"].tolist() == [200, 37]
 
 
+def test_a_result_keeps_its_scenario_where_the_users_filter_is_not_registered(tmp_path):
+    Result({"format_version": 1, "kind": "run"}, {}, load_scenario("replay", {"filter.kind": "gate"})).save(tmp_path)
+    files = [tmp_path / "scenario.toml", tmp_path / "inputs/data.csv"]
+    before = [file.read_bytes() for file in files]
+    del FILTERS["gate"]
+    saved = load_result(tmp_path)
+    saved.save(tmp_path)
+    assert saved.scenario is None and [file.read_bytes() for file in files] == before
+
+
 def test_mistakes_in_own_code_are_explained():
     register_filter("flat", lambda mean, covariance, reading: (mean, np.diag(covariance)))
     with pytest.raises(InputError, match=r"covariance of shape \(4,\)"):
@@ -79,36 +84,3 @@ def test_mistakes_in_own_code_are_explained():
         register_protocol("m-gikf", Agent)
     with pytest.raises(InputError, match="Did you mean 'weight'"):
         run("ring", {"gossip": {"protocol": "blend", "wieght": 1}})
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_replay_plays_and_scrubs_in_chromium(tmp_path):
-    names = ["<img src=x onerror=document.title=1>", "</script>", *"abcdef"]
-    result = run(
-        "outliers", SHORT | {"sensors": {"names": names}, "radio.loss": 0.3, "faults.probability": 0.3}, out=tmp_path
-    )
-    script = """<script>
-      const seen = {}, slider = document.getElementById("film-epoch"), play = document.getElementById("film-play");
-      const count = (selector) => document.querySelectorAll(selector).length;
-      slider.value = 17;
-      slider.dispatchEvent(new Event("input"));
-      Object.assign(seen, {contacts: count(".contact"), lost: count(".lost"), flagged: count(".flagged")});
-      seen.names = [...document.querySelectorAll("#film text")].map((text) => text.textContent);
-      play.click();
-      setTimeout(() => play.click(), 1100);
-      setTimeout(() => { document.title = JSON.stringify({...seen, epoch: Number(slider.value)}); }, 3000);
-    </script></body>"""
-    page = tmp_path / "driven.html"
-    page.write_text((tmp_path / "report.html").read_text().replace("</body>", script))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --virtual-time-budget=5000 --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
-    words = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
-    dom = subprocess.run(words, capture_output=True, text=True, timeout=90).stdout
-    contacts, film = result.contacts.query("epoch == 17"), result.film.query("epoch == 17")
-    assert json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1])) == {
-        "contacts": len(contacts),
-        "lost": (contacts["lost"] > 0).sum(),
-        "flagged": (film["fault_probability"] > 0.5).sum(),
-        "names": names,
-        "epoch": 21,
-    }

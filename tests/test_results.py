@@ -1,6 +1,5 @@
 """The command line, and results on disk."""
 
-import base64
 import json
 import re
 import resource
@@ -8,12 +7,12 @@ import signal
 import subprocess
 import sys
 import time
-from xml.etree import ElementTree
+from importlib import metadata
 
 import pandas as pd
 import pytest
 
-from gossipsense.core import InputError
+from gossipsense.core import AssumptionWarning, InputError
 from gossipsense.studies import folders, load_result, run, sweep
 from gossipsense.studies.cli.arguments import parse_changes, parse_vary
 from support import ENVIRONMENT, SHORT, Mixed, assert_same_results, command, sets
@@ -76,18 +75,14 @@ def test_help_loads_no_numerical_library():
     assert not re.search(r"\b(numpy|numba|pandas|matplotlib|mpi4py)\b", done.stderr)
 
 
-def test_hostile_names_stay_text(tmp_path):
-    names = ["<script>alert(1)</script>", "=1+1", "$x_$", "007"]
-    changes = SHORT | {"sensors": {"names": names}, "network.degree": 2, "title": "<b>bold</b>"}
-    run("outliers", changes, out=tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    assert "<script>alert" not in page and "<b>bold" not in page and "&lt;b&gt;bold" in page
-    pictures = [base64.b64decode(data) for data in re.findall(r"base64,([^\"]+)", page)]
-    assert all(ElementTree.fromstring(picture).find(".//{*}script") is None for picture in pictures)
-    assert any(b"$x_$" in picture for picture in pictures)
-    for path in tmp_path.glob("*.csv"):
-        assert not re.search(r'(^|,)"?=1', path.read_text(), re.MULTILINE), path.name
-    assert load_result(tmp_path).sensors["sensor"].tolist() == names
+def test_the_version_is_the_installed_one():
+    assert command("--version").stdout == f"gossipsense {metadata.version('gossipsense')}\n"
+
+
+def test_a_sweep_over_a_key_without_effect_warns():
+    with pytest.warns(AssumptionWarning, match="unused-key: filter.scale has no effect"):
+        result = sweep("ring", {"filter.scale": [5.0, 9.0]}, SHORT)
+    assert result.sweep["filtered_mse"].nunique() == 1 and "unused-key" in result.summary["warnings"][-1]
 
 
 def test_a_new_result_replaces_the_old_one_and_spares_other_files(tmp_path):

@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -13,24 +14,43 @@ from ...core.errors import AssumptionWarning, InputError
 from ...core.launcher import launched_rank
 from . import clean, fit, predict, simulate
 
+_INTERRUPTED = 130  # typer's status after Ctrl-C
+
 app = typer.Typer(
-    help="Simulate sensor networks that estimate and detect without a fusion centre.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
     simulate.run,
     simulate.sweep,
+    simulate.plan,
     clean.clean,
     predict.predict,
     fit.fit,
-    simulate.plan,
     simulate.papers,
     simulate.examples,
 ):
-    app.command()(command)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(f"gossipsense {metadata.version('gossipsense')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate sensor networks that estimate and detect without a fusion centre."""
 
 
 def main() -> None:
@@ -58,6 +78,8 @@ def main() -> None:
             print("There is not enough memory for this run.", file=sys.__stderr__)
             sys.exit(1)
         except SystemExit as stop:
+            if stop.code == _INTERRUPTED:
+                print("Interrupted.", file=sys.stderr)
             sys.exit(stop.code if stop.code in (None, 0, 2) else 1)
         finally:
             gc.freeze()  # spares a last, slow collection

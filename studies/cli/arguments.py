@@ -1,8 +1,6 @@
 """Options that several commands share, and their parsing."""
 
-import importlib.util
 import re
-import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,12 +14,16 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key; KEY= removes it. May be repeated."),
 ]
-Engine = Annotated[str | None, typer.Option(metavar="batch|simpy|mpi", help="What runs the agents.")]
+Engine = Annotated[
+    str | None, typer.Option(metavar="batch|simpy|mpi", help="Default: batch, or mpi for `run` under mpirun.")
+]
 Plugins = Annotated[
     list[Path] | None,
-    typer.Option("--plugin", metavar="FILE.py", help="Run a file that registers your protocol or filter."),
+    typer.Option(
+        "--plugin", metavar="FILE.py", help="Run a file that registers your protocol or filter. May be repeated."
+    ),
 ]
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="Threads of the batch engine. Default: all cores.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores for the batch engine. Default: all.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the result goes. Default: under ./results.")]
 
 
@@ -72,14 +74,3 @@ def _items(text: str) -> list[str]:
         else:
             items[-1] += token
     return items
-
-
-def load_plugins(files: list[Path] | None) -> None:
-    for file in files or []:
-        if not file.is_file():
-            raise InputError(f"--plugin {file} is not a file.")
-        spec = importlib.util.spec_from_file_location(f"gossipsense_plugin_{file.stem}", file)
-        if spec is None or spec.loader is None:
-            raise InputError(f"--plugin {file} must be a Python file, ending in .py.")
-        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)

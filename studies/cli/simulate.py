@@ -1,5 +1,6 @@
-"""The commands that simulate."""
+"""The commands that simulate, and the one that hands out scenarios for them."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,11 +15,11 @@ from .arguments import (
     Plugins,
     ScenarioName,
     folder_for,
-    load_plugins,
     parse_changes,
     parse_vary,
 )
 from .display import show, working
+from .plugins import load_plugins
 
 
 def run(
@@ -49,8 +50,12 @@ def sweep(
     """Run a scenario for every combination of some keys' values."""
     load_plugins(plugins)
     folder, changed, varied = folder_for(out, scenario, "sweep"), parse_changes(changes), parse_vary(vary)
-    with working("Sweeping") as progress:
-        result = studies.sweep(scenario, varied, changed, engine=engine, jobs=jobs, out=folder, progress=progress)
+    try:
+        with working("Sweeping") as progress:
+            result = studies.sweep(scenario, varied, changed, engine=engine, jobs=jobs, out=folder, progress=progress)
+    except KeyboardInterrupt:
+        print("Finished points are kept. Run the same command again to go on.", file=sys.stderr)
+        raise
     show(result, folder)
 
 
@@ -78,7 +83,8 @@ def plan(
 
 def papers(
     names: Annotated[
-        list[str] | None, typer.Argument(help="gossip, markov, kriged, student or bucket. Default: all.")
+        list[str] | None,
+        typer.Argument(metavar="NAME...", help="gossip, markov, kriged, student or bucket. Default: all."),
     ] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of public data sets.")] = None,
     out: Out = None,
@@ -91,14 +97,15 @@ def papers(
 
 
 def examples(
-    name: Annotated[str | None, typer.Argument(help="The example to copy out.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The example to copy out.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the copy goes.")] = Path(),
 ) -> None:
     """List the bundled scenarios, or copy one out."""
-    from ...scenarios.examples import copy_example, list_examples
+    from ...scenarios.examples import copy_example, example_files, list_examples
 
     if name:
-        print(f"Copied to {copy_example(name, out)}")
+        copy_example(name, out)
+        print("Copied", ", ".join(str(out / file.name) for file in example_files(name)))
         return
     for example, title in list_examples().items():
         print(f"{example:<12}{title}")
