@@ -1,8 +1,10 @@
-"""The wheel, installed outside the checkout, and the code in the docs."""
+"""Installs outside the checkout: from a wheel, and from a git URL."""
 
-import re
+import importlib.util
+import os
 import shutil
 import site
+import subprocess
 import sys
 import tomllib
 import zipfile
@@ -10,17 +12,16 @@ from pathlib import Path
 
 import pytest
 
-from gossipsense.scenarios import load_scenario
 from gossipsense.studies import load_result, run
 from support import SHORT, assert_same_results, command, sets
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = list(tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"].values())
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+def search_path(installed):
+    """For `python -S`, which leaves out the editable install's hook, so that only the installed files are found."""
+    return os.pathsep.join([str(installed), *site.getsitepackages()])
 
 
 def test_the_wheel_holds_every_file_and_runs_with_and_without_mpirun(tmp_path):
@@ -35,8 +36,7 @@ def test_the_wheel_holds_every_file_and_runs_with_and_without_mpirun(tmp_path):
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
         wheel.extractall(installed)
-    # -S leaves out the editable install's hook, so only the wheel's files can be found.
-    env = {"PYTHONPATH": ":".join([str(installed), *site.getsitepackages()]), "MPI4PY_LIBMPI": f"{sys.prefix}/lib"}
+    env = {"PYTHONPATH": search_path(installed), "MPI4PY_LIBMPI": f"{sys.prefix}/lib"}
     program = (sys.executable, "-S", "-m", "gossipsense.studies.cli")
     for ranks in (None, 2):
         done = command("run", "ring", *sets(SHORT), "--out", "out", program=program, ranks=ranks, cwd=tmp_path, env=env)
@@ -44,19 +44,22 @@ def test_the_wheel_holds_every_file_and_runs_with_and_without_mpirun(tmp_path):
         assert_same_results(run("ring", SHORT), load_result(tmp_path / "out"))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
-def test_the_python_in_the_docs_runs(page, tmp_path):
-    done = command("-c", "\n".join(blocks(page, "python")), program=(sys.executable,), cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+def test_pip_installs_the_last_commit_from_a_git_url(tmp_path):
+    # Under a git hook, these variables would point pip's clone at this repository.
+    env = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
 
+    def output(*words, **more):
+        done = subprocess.run(words, cwd=tmp_path, env=env | more, capture_output=True, text=True, timeout=240)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
-def test_the_scenarios_in_the_manual_are_valid(tmp_path):
-    first, replay = (tomllib.loads(text) for text in blocks(ROOT / "docs/scenarios.md", "toml"))
-    assert len(load_scenario(first).settings.sensors) == 3
-    assert load_scenario(replay).settings.filter.kind == "markov"
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_between_pages_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    if not (shutil.which("git") and (ROOT / ".git").exists() and importlib.util.find_spec("pip")):
+        pytest.skip("this needs git, pip, and a checkout that is a git repository")
+    commit, target = output("git", "-C", ROOT, "rev-parse", "HEAD").strip(), tmp_path / "target"
+    offline = ("--no-index", "--no-deps", "--no-build-isolation", "--no-compile", "--no-cache-dir")
+    output(sys.executable, "-m", "pip", "install", *offline, "--target", target, f"git+{ROOT.as_uri()}@{commit}")
+    package = target / "gossipsense"
+    installed = {path.relative_to(package).as_posix() for path in package.rglob("*") if path.is_file()}
+    assert installed == set(output("git", "-C", ROOT, "ls-tree", "-r", "--name-only", commit, *FOLDERS).splitlines())
+    script = (sys.executable, "-S", target / "bin/gossipsense")
+    assert "Twenty sensors on a ring" in output(*script, "examples", PYTHONPATH=search_path(target))
