@@ -1,5 +1,7 @@
 """Whether a Kalman filter can keep its error bounded: detectability and stabilisability."""
 
+import math
+
 import numpy as np
 
 from ..core.arrays import Floats, square_root
@@ -10,12 +12,13 @@ MARGINAL = 1 - 1e-7
 
 def growth(transition: Floats) -> float:
     """The factor by which the fastest mode grows in an epoch, averaged over the period."""
-    return _radius(_period_map(transition, transition[:, :0])[0]) ** (1 / len(transition))
+    whole, log_scale, _ = _period_map(transition, transition[:, :0])
+    return float(np.exp((_log_radius(whole) + log_scale) / len(transition)))
 
 
 def detectable(transition: Floats, observation: Floats) -> bool:
     """Whether every mode that does not decay shows in the readings. Shapes: (period, n, n), (period, rows, n)."""
-    whole, seen = _period_map(transition, observation)
+    whole, log_scale, seen = _period_map(transition, observation)
     # The largest subspace that the readings never show: start from their null space, and keep what stays in it.
     hidden = _null_space(seen)
     while hidden.shape[1]:
@@ -23,7 +26,7 @@ def detectable(transition: Floats, observation: Floats) -> bool:
         _, sizes, directions = np.linalg.svd(moved - hidden @ (hidden.T @ moved), full_matrices=False)
         staying = sizes <= 1e-10 * np.abs(whole).max()
         if staying.all():
-            return _radius(hidden.T @ moved) < MARGINAL
+            return _log_radius(hidden.T @ moved) + log_scale < math.log(MARGINAL)
         hidden = hidden @ directions[staying].T
     return True
 
@@ -45,14 +48,18 @@ def tracks_alone(model: LinearModel) -> list[bool]:
     return [verdicts[key] for key, _ in sensors]
 
 
-def _period_map(transition: Floats, observation: Floats) -> tuple[Floats, Floats]:
-    """The transition over one whole period, and the readings of that period as functions of its first state."""
-    whole, seen = np.eye(transition.shape[-1]), []
+def _period_map(transition: Floats, observation: Floats) -> tuple[Floats, float, Floats]:
+    """The transition over one whole period, and the readings of that period as functions of its first state.
+
+    A long period would overflow, so the transition is given as a matrix and the logarithm of its scale.
+    """
+    whole, log_scale, seen = np.eye(transition.shape[-1]), 0.0, []
     for k in range(max(len(transition), len(observation))):
         seen.append(observation[k % len(observation)] @ whole)
         whole = transition[k % len(transition)] @ whole
-        whole /= max(1.0, np.abs(whole).max() / 1e100)
-    return whole, np.vstack(seen)
+        largest = float(np.abs(whole).max()) or 1.0
+        whole, log_scale = whole / largest, log_scale + math.log(largest)
+    return whole, log_scale, np.vstack(seen)
 
 
 def _null_space(rows: Floats) -> Floats:
@@ -63,5 +70,6 @@ def _null_space(rows: Floats) -> Floats:
     return directions[sizes <= 1e-10].T
 
 
-def _radius(matrix: Floats) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
+def _log_radius(matrix: Floats) -> float:
+    radius = float(np.abs(np.linalg.eigvals(matrix)).max())
+    return math.log(radius) if radius else -math.inf

@@ -66,6 +66,16 @@ def instance(value: Any, name: str, kind: type[Kind]) -> Kind:
     return value
 
 
+def check_bounded(covariances: Floats) -> None:
+    """Refuse covariances (epochs, states, states) that have overflowed."""
+    lost = ~np.isfinite(covariances.diagonal(axis1=1, axis2=2)).all(axis=1)
+    if lost.any():
+        raise InputError(
+            f"The state's variance overflows at epoch {lost.argmax()}: transition makes it grow, and the readings "
+            "do not hold it back. Check transition, or cut the series at its long gaps."
+        )
+
+
 def _unmasked(value: Any) -> Any:
     """NumPy's conversions drop a mask, and would pass off the fill values as readings."""
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf":
@@ -80,7 +90,9 @@ def _fits(actual: tuple[int, ...], wanted: Shape) -> bool:
 
 
 def _described(shape: Any) -> str:
-    return f"a vector of {shape[0]}" if len(shape) == 1 else dimensions(shape)
+    if len(shape) != 1:
+        return dimensions(shape)
+    return "a vector" if isinstance(shape[0], str) else f"a vector of {shape[0]}" if shape[0] else "empty"
 
 
 def _is_number(value: Any, infinite: bool) -> bool:

@@ -5,7 +5,7 @@ each. A sensor with the same law under both is blind, and its ratio is zero.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ CERTAIN = 700.0
 
 
 class Hypotheses(ABC):
-    mean: Floats
+    mean: Floats  # or the median, of a law that need not have a mean
 
     @abstractmethod
     def sample(self, random: np.random.Generator, epochs: int) -> Floats: ...
@@ -165,21 +165,17 @@ class AnyPair(Hypotheses):
     def ratio(self, readings: Floats) -> Floats:
         ratios = np.empty_like(readings)
         for (null, alternative), sensors in self.groups.items():
+            theirs = readings[..., sensors]
             with np.errstate(invalid="ignore"):
-                ratios[..., sensors] = _log_density(alternative, readings[..., sensors]) - _log_density(
-                    null, readings[..., sensors]
-                )
+                ratios[..., sensors] = _log_density(alternative, theirs) - _log_density(null, theirs)
         return np.nan_to_num(ratios, posinf=CERTAIN, neginf=-CERTAIN)
 
     def divergence(self, truth: int) -> Floats:
         def one(pair: tuple[Any, Any]) -> float:
             weights, logs = self._quadrature[pair]
-            own, other = logs[:, logs[truth] > -np.inf][[truth, 1 - truth]]
-            return (
-                np.inf
-                if np.isinf(other).any()
-                else (weights[logs[truth] > -np.inf] * np.exp(own) * (own - other)).sum()
-            )
+            possible = logs[truth] > -np.inf
+            own, other = logs[truth, possible], logs[1 - truth, possible]
+            return np.inf if np.isinf(other).any() else (weights[possible] * np.exp(own) * (own - other)).sum()
 
         return self._each(one)
 
@@ -190,7 +186,7 @@ class AnyPair(Hypotheses):
 
         return self._each(one)
 
-    def _each(self, of_pair: Any) -> Floats:
+    def _each(self, of_pair: Callable[[tuple[Any, Any]], float]) -> Floats:
         values = np.empty(self.sensors)
         for pair, sensors in self.groups.items():
             values[sensors] = of_pair(pair)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats, covariance
 from ..core.options import validated
 from .central import CentralFilter
-from .checks import Shape, number, shaped
+from .checks import Shape, check_bounded, number, shaped
 from .linear import linear_model, pack
 from .local import FaultChain, LocalFilter
 from .markov import MarkovOptions
@@ -58,7 +58,8 @@ def kalman_filter(
     axis of epochs; `transition[t]` and `process_noise[t]` lead from t to t + 1. A number will do for a 1 x 1 matrix,
     and a vector for a single row. `initial_mean` (n,) and `initial_covariance` are for epoch 0, before its reading.
     """
-    local = MarkovOptions(probability=0.0).build()  # never faulty; the two filters share their compiled code
+    # Never faulty, so there is no spread to keep. The two filters share their compiled code.
+    local = MarkovOptions(probability=0.0, collapse="printed").build()
     given = _Model(transition, observation, process_noise, noise, initial_mean, initial_covariance)
     return _filter(local, readings, given)
 
@@ -120,6 +121,7 @@ def _filter(local: LocalFilter, readings: ArrayLike, given: _Model) -> SeriesEst
     model = linear_model(F, Q, np.zeros((1, n)), H[:, None], R[:, None])
     records, faults = CentralFilter(local, model, pack(start, first)).advance(0, values)
     found, faulty, chain = Records.of(records[:, 0], n), faults[:, 0], local.chain
+    check_bounded(found.covariance)
     moved = (F @ found.covariance @ F.swapaxes(1, 2) + Q)[:-1]
     return SeriesEstimate(
         mean=found.mean.copy(),

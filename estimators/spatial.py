@@ -16,6 +16,12 @@ def matern(distance: Floats, length_scale: float, smoothness: float) -> Floats:
     return {0.5: 1.0, 1.5: 1 + r, 2.5: 1 + r + r * r / 3}[smoothness] * np.exp(-r)
 
 
+def matern_slope(distance: Floats, length_scale: float, smoothness: float) -> Floats:
+    """The derivative of `matern` by the logarithm of the length scale."""
+    r = np.sqrt(2 * smoothness) * np.abs(distance) / length_scale
+    return {0.5: 1.0, 1.5: r, 2.5: r * (1 + r) / 3}[smoothness] * r * np.exp(-r)
+
+
 def spread_out(places: Floats, count: int) -> list[int]:
     """The indices of up to `count` places, each as far as possible from those before it."""
     gaps = np.linalg.norm(places - places.mean(axis=0), axis=1)

@@ -20,7 +20,7 @@ from gossipsense.estimators import (
     windowed_bucket_filter,
 )
 from gossipsense.estimators.fault_bucket.model import noise_of
-from gossipsense.estimators.fault_bucket.passes import reweigh
+from gossipsense.estimators.fault_bucket.passes import Forward, reweigh
 from gossipsense.studies.papers import bucket as paper
 from gossipsense.studies.results import Result
 
@@ -143,7 +143,9 @@ def test_the_fault_chain_matches_a_sum_over_all_histories():
     weights *= norm.pdf(errors, 0, np.sqrt(0.05 + noise.variances[histories])).prod(axis=1)
     for t in range(1, 6):
         weights *= expm(rates * steps[t])[histories[:, t - 1], histories[:, t]]
-    close(reweigh(noise, steps, errors, np.full(6, 0.05))[0][:, 1], weights @ histories / weights.sum())
+    found = Forward.blank(6, 2)._replace(variance=np.full(6, 0.05))
+    reweigh(noise, steps, errors, found)
+    close(found.shares[:, 1], weights @ histories / weights.sum())
 
 
 def test_retrospect_is_near_the_sum_over_all_faults():
@@ -214,6 +216,21 @@ def test_a_short_bias_and_wild_readings_are_faults_of_the_right_size():
     assert ((found.fault_probability > 0.5) == (fault != 0)).all()
     assert np.abs(found.mean - signal).max() < 0.2
     assert np.abs(found.fault - fault).max() < 0.4
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_results_do_not_depend_on_units(unit):
+    times, y, _ = drawn(MODEL)
+    other = replace(MODEL, **{name: vars(MODEL)[name] * unit for name in ("mean", "amplitude", "noise_sd", "fault_sd")})
+    for infer in (bucket_filter, bucket_smooth):
+        found, scaled = infer(y, MODEL, times=times), infer(y * unit, other, times=times)
+        close([scaled.mean / unit, scaled.predicted_sd / unit], [found.mean, found.predicted_sd])
+
+
+def test_a_reading_that_is_surely_faulty_leaves_no_doubt():
+    K = gram(MODEL, np.arange(2.0))
+    expected = conditional(K, np.zeros(2), 16.0, np.array([0]))[1][1]
+    close(bucket_filter([1e12, np.nan], MODEL).predicted_sd[1], expected)
 
 
 def test_the_baseline_is_the_gaussian_process_on_the_readings_it_keeps():

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from gossipsense.core import InputError
+from gossipsense.core import AssumptionWarning, InputError
 from gossipsense.estimators import (
     KrigedModel,
     LowRank,
@@ -154,6 +154,39 @@ def test_how_far_out_an_outlier_lies_does_not_matter(size):
         np.testing.assert_allclose(run(far).mean, run(near).mean, atol=1e-6)
 
 
+LEVEL = KrigedModel(basis=np.ones((3, 1)), process_noise=0.1, small_scale=0.1, noise=0.1, initial_covariance=1)
+
+
+def with_a_run_of(value):
+    field, readings = simulate(LEVEL, 30, np.random.default_rng(12))
+    readings[10:16] = value
+    return field, readings
+
+
+@pytest.mark.parametrize("fill", [1e9, 9.97e36])
+def test_a_run_of_fill_values_costs_no_more_readings_than_a_milder_one(fill):
+    mild, wild = (robust_kriged_filter(with_a_run_of(value)[1], LEVEL, refit=False) for value in (1e3, fill))
+    np.testing.assert_array_equal(wild.outliers != 0, mild.outliers != 0)
+    np.testing.assert_allclose(wild.mean[:10], mild.mean[:10], atol=1e-4)
+
+
+def test_online_comes_back_from_a_fill_value_that_it_took_for_a_jump():
+    field, readings = with_a_run_of(9.97e36)
+    found = OnlineKriging(LEVEL).update(readings)
+    assert found.mean[15, 0] > 1e36 and np.abs(found.mean - field)[22:].max() < 1
+
+
+def test_rejecting_most_readings_gives_a_warning():
+    with pytest.warns(AssumptionWarning, match="Check initial_mean"):
+        robust_kriged_filter(with_a_run_of(np.nan)[1] + 1e4, LEVEL)
+
+
+def test_masked_readings_are_missing():
+    readings = with_a_run_of(-9999.0)[1]
+    masked, absent = np.ma.masked_equal(readings, -9999), with_a_run_of(np.nan)[1]
+    np.testing.assert_array_equal(kriged_filter(masked, LEVEL).mean, kriged_filter(absent, LEVEL).mean)
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_results_do_not_depend_on_units(unit):
     model, readings = case(6, epochs=40, spikes=3)
@@ -261,6 +294,7 @@ def test_with_no_readings_the_estimate_is_the_prior():
         (lambda m, y: robust_kriged_filter(y, m, penalty=np.nan), "penalty is nan"),
         (lambda m, y: robust_kriged_path(y, m, penalties=3), "penalties is 3"),
         (lambda m, y: OnlineKriging(m, patience=0), "patience is 0"),
+        (lambda m, y: kriged_filter(y * np.nan, replace(m, transition=1e100)), "variance overflows at epoch 2"),
         (lambda m, y: fit_kriged(y[:2], m), "fewer than 3 epochs"),
         (lambda m, y: routing_matrix(nx.path_graph(3, nx.DiGraph)), "no path from 1 to 0"),
         (lambda m, y: routing_matrix(nx.path_graph(3), weight="km"), "the link 0 to 1 has the km None"),

@@ -80,6 +80,11 @@ def test_the_plain_filter_and_the_robust_one_switched_off_match_filterpy(width):
         np.testing.assert_allclose(found.predicted_covariance[1:], ahead_covariances[:-1], atol=1e-9)
 
 
+def test_the_plain_filters_covariance_does_not_depend_on_the_readings():
+    calm, wild = (kalman_filter([0, size, 0, 0], **LEVEL) for size in (0, 9.97e36))
+    np.testing.assert_array_equal(wild.covariance, calm.covariance)
+
+
 def test_the_chain_starts_from_its_long_run_share():
     found = markov_filter(np.full(5, np.nan), **LEVEL, onset=0.1, persistence=0.7)
     np.testing.assert_allclose(found.fault_probability, 0.25)
@@ -104,6 +109,7 @@ def test_recovery_follows_a_jump_that_stretch_alone_locks_out():
         ({"observation": [1, 1]}, "observation is a vector of 2"),
         ({"noise": 0}, "noise is singular"),
         ({"process_noise": -1}, "process_noise is not a covariance"),
+        ({"transition": 1e100, "observation": 0}, "variance overflows at epoch 2"),
         ({"onset": 1.5}, "onset is 1.5"),
         ({"initial_probability": np.nan}, "initial_probability is nan"),
         ({"scale": 0.5}, "scale is 0.5"),
@@ -126,3 +132,11 @@ def test_outliers_hardly_move_the_predictions_of_series_a(shared_data, monkeypat
     assert findings.comparisons[-1].what.startswith("Series A") and findings.comparisons[-1].ours < 0.5
     assert len(list(paper.plates(Result({}, findings.tables)))) == 3
     assert not list(paper.plates(Result({}, {})))
+
+
+def test_a_data_set_that_is_too_short_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(paper, "SEEDS", 1)
+    (tmp_path / "series_a").mkdir()
+    (tmp_path / "series_a" / "readings.csv").write_text("time,a\n0,17\n1,16\n2,17\n")
+    with pytest.raises(InputError, match="readings.csv is 3 rows x 1 sensors, but the experiment needs 100 x 1"):
+        paper.measure(tmp_path)

@@ -324,6 +324,7 @@ def test_a_fit_that_is_cut_short_warns():
         (lambda: effects_filter(np.ones((2, 4)), SMALL), "readings is 2 x 4, but must be epochs x 3"),
         (lambda: effects_filter([[1, np.inf, 1]], SMALL), "readings must hold finite"),
         (lambda: effects_filter(SMALL, ONES.T), "model is of the type ndarray"),
+        (lambda: effects_filter(np.full((5, 3), np.nan), replace(SMALL, transition=1e100)), "overflows at epoch 2"),
         (lambda: replace(SMALL, covariates=ONES), "give both or neither"),
         (lambda: effects_filter(ONES.T, SMALL, robustness=False), "robustness is of the type bool"),
         (lambda: replace(SMALL, noise=[1]), "noise is a vector of 1, but"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...core.compiled import compiled
+from ..checks import check_bounded
 from ..local import FaultChain, next_prior
 from .algebra import absorb, drop_negative, factor_of, project
 from .sites import (
@@ -258,4 +259,5 @@ def run_filter(problem: Problem, mean: Floats, covariance: Floats) -> Track:
     while t < epochs:
         _try_jump(problem, track, t, overdue, grace)
         t, overdue = _filter_from(problem, track, t + 1, streaks, grace)
+    check_bounded(track.predicted_covariances[:-1])  # the update would take an infinite variance for none
     return track

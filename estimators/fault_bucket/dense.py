@@ -46,8 +46,8 @@ def _slide(kernel: Callable[[Floats], Floats], noise: Noise, series: Series, win
 
     values, count = series.values, len(series.values)
     times, window = np.append(0.0, series.steps[1:]).cumsum(), min(window, count)
-    means, variances, spreads, kept, log_density, restarts = np.zeros((6, count))
-    shares = np.zeros((count, len(noise.variances)))
+    found = Forward.blank(count, len(noise.variances))
+    means, variances, spreads, shares, kept, log_density, _ = found
     gram = np.zeros((window, window))  # with the noise; it slides, so that each entry is computed once
     held = np.zeros(0, dtype=int)
     faulty = doubt = 0.0
@@ -76,4 +76,4 @@ def _slide(kernel: Callable[[Floats], Floats], noise: Noise, series: Series, win
         gram[n, : n + 1] = row
         gram[n, n] += kept[t]
         held = np.append(held, t)
-    return Forward(means, variances, spreads, shares, kept, log_density, restarts)
+    return found

@@ -17,14 +17,15 @@ from ...core.compiled import compiled
 from ...core.errors import InputError
 from ..checks import checked_patience, whole
 from .model import LEAST_PATIENCE, BucketModel, check_smoothness
-from .passes import Noise, forward
-from .process import SMOOTHNESSES, Process, expansion
+from .passes import Forward, Noise, forward
+from .process import SMOOTHNESSES, Process, expansion, settled_variance
 from .series import Series, checked_series, find_shifts, resolution, robust_sd, sizes, typical_step
 
 _BLOCKS, _BLOCK = 20, 1000  # a longer series is fitted on so many stretches, of this length
 _STUCK = 10  # repeats of one value, beyond which they say nothing about the noise
 _MODE_RATIO = 4.0
 _LEAST_FAULT = 4.0  # in standard deviations of a healthy innovation
+_SETTLING = 19  # readings before that innovation
 _MOST_FAULTS = 0.2
 _SPARED = 0.02  # the share of readings that a doubling of the amplitude must spare
 
@@ -40,6 +41,7 @@ class _Problem(NamedTuple):
     modes: int
     persistent: bool
     patience: float
+    found: Forward  # every pass writes here
 
 
 class _Family(NamedTuple):
@@ -98,7 +100,10 @@ def fit_bucket(
     if not modes:  # a Gaussian process has to cover every reading, however wild
         scale, change = float(np.std(values)), float(np.sqrt(np.mean(np.diff(values) ** 2)))
     steps, standardised, counted = _sample(centred, scale, step, _informative(values))
-    problem = _Problem(steps, standardised, counted, floor / scale, change / scale, modes, bool(persistent), limit)
+    room = Forward.blank(len(steps), modes + 1)
+    problem = _Problem(
+        steps, standardised, counted, floor / scale, change / scale, modes, bool(persistent), limit, room
+    )
     best = _search(problem, SMOOTHNESSES if smoothness is None else [float(smoothness)])
     process, noise, _ = _unpacked(best.point, best.family, problem)
     if cautious and modes:
@@ -178,8 +183,8 @@ def _livelier(process: Process, noise: Noise, problem: _Problem) -> Process:
         return process._replace(variance=process.variance * 4.0**doublings)
 
     def cost(doublings: float) -> float:
-        found = forward(raised(doublings), noise, problem.steps, problem.values, problem.patience)
-        faulty = found.shares[:, 1:].sum(axis=1)
+        forward(raised(doublings), noise, problem.steps, problem.values, problem.patience, problem.found)
+        faulty = problem.found.shares[:, 1:].sum(axis=1)
         return float(np.mean(faulty[1:] * faulty[:-1])) + _SPARED * doublings
 
     return raised(min(np.arange(0.0, 3.5, 0.5).tolist(), key=cost))
@@ -194,10 +199,8 @@ def _unpacked(point: _Point, family: _Family, problem: _Problem) -> tuple[Proces
     process = Process(family.terms, rate, math.exp(2 * amplitude))
     variances, weights = np.empty(modes + 1), np.ones(modes + 1)
     variances[0] = problem.least_noise**2 + math.exp(2 * point.noise)
-    steps = np.ones(20)
-    steps[0] = math.inf
-    settled = forward(process, Noise(variances[:1], weights[:1], 1, 0.0, 0.0, False), steps, np.zeros(20), math.inf)
-    least = (settled.variance[-1] + variances[0]) * (_LEAST_FAULT * (1.0 + math.exp(point.fault_size))) ** 2
+    innovation = settled_variance(process, variances[0], _SETTLING) + variances[0]
+    least = innovation * (_LEAST_FAULT * (1.0 + math.exp(point.fault_size))) ** 2
     for j in range(modes):
         variances[1 + j], weights[1 + j] = least * _MODE_RATIO ** (2.0 * j), 1.0 / modes
     probability = _MOST_FAULTS / (1.0 + (_MOST_FAULTS / 0.01 - 1.0) * math.exp(-point.fault_odds)) if modes else 0.0
@@ -211,7 +214,7 @@ def _unpacked(point: _Point, family: _Family, problem: _Problem) -> tuple[Proces
 @compiled
 def _cost(point: _Point, family: _Family, problem: _Problem) -> float:
     process, noise, cost = _unpacked(point, family, problem)
-    log_density = forward(process, noise, problem.steps, problem.values, problem.patience).log_density
-    for t in range(len(log_density)):
-        cost -= problem.counted[t] * log_density[t]
+    forward(process, noise, problem.steps, problem.values, problem.patience, problem.found)
+    for t in range(len(problem.values)):
+        cost -= problem.counted[t] * problem.found.log_density[t]
     return cost if math.isfinite(cost) else math.inf

@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from .estimate import BucketEstimate, conclude, marginal
 from .model import BucketModel, noise_of, process_of
 from .passes import Forward, Noise, forward, reweigh
-from .process import leave_one_out
+from .process import LeftOut, leave_one_out
 from .series import Series, checked_series, find_shifts
 
 _SWEEPS = 10  # a fixed number, so that rounding cannot change where they stop
@@ -65,13 +65,14 @@ def retrospect(series: Series, model: BucketModel, noise: Noise) -> BucketEstima
     # Faulty readings in a run vouch for each other, so start by doubting what either direction doubts.
     kept = np.maximum(ahead.noise, _online(model, noise, centred.reversed()).noise[::-1])
     kept[offset] = np.maximum(kept[offset], noise.variances[-1])
-    process = process_of(model)
+    process, left_out = process_of(model), LeftOut.blank(len(kept))
+    found = ahead._replace(mean=left_out.mean, variance=left_out.variance, spread=np.zeros(len(kept)))
     for _ in range(_SWEEPS if noise.probability else 1):
-        mean, variance = leave_one_out(process, centred.steps, centred.values, kept)
-        shares, wanted = reweigh(noise, centred.steps, centred.values - mean, variance)
-        kept = np.sqrt(kept) * np.sqrt(wanted)  # half a step, or two neighbours would take turns to reject each other
-    found = ahead._replace(mean=levels + mean, variance=variance, spread=np.zeros(len(mean)), shares=shares)
-    return conclude(noise, series.values, found, jumps)
+        leave_one_out(process, centred.steps, centred.values, kept, left_out)
+        reweigh(noise, centred.steps, centred.values, found)
+        # Half a step, or two neighbours would take turns to reject each other.
+        np.multiply(np.sqrt(kept, out=kept), np.sqrt(found.noise, out=found.noise), out=kept)
+    return conclude(noise, series.values, found._replace(mean=levels + found.mean), jumps)
 
 
 def _listed(model: BucketModel | Sequence[BucketModel]) -> Sequence[BucketModel]:
@@ -82,4 +83,6 @@ def _listed(model: BucketModel | Sequence[BucketModel]) -> Sequence[BucketModel]
 
 
 def _online(model: BucketModel, noise: Noise, centred: Series) -> Forward:
-    return forward(process_of(model), noise, centred.steps, centred.values, float(model.patience or np.inf))
+    found = Forward.blank(len(centred.values), len(noise.variances))
+    forward(process_of(model), noise, centred.steps, centred.values, float(model.patience or np.inf), found)
+    return found

@@ -12,6 +12,7 @@ from .passes import Noise
 from .process import SMOOTHNESSES, Process, expansion
 
 LEAST_PATIENCE = 3  # a new level is the middle one of three readings
+_TINY = 1e-150  # the square of anything less is lost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,8 @@ class BucketModel:
         checked_patience(self.patience, LEAST_PATIENCE)
         modes, weights = _modes(self)
         for name, sound, wanted in (
+            ("amplitude", float(self.amplitude) > _TINY, f"above {_TINY:g}; use a smaller unit"),
+            ("noise_sd", float(self.noise_sd) > _TINY, f"above {_TINY:g}; use a smaller unit"),
             ("fault_sd", (modes >= self.noise_sd).all(), "at least noise_sd"),
             ("fault_weights", weights.shape == modes.shape and (weights > 0).all(), "positive, one for each fault_sd"),
             ("fault_probability", number(self.fault_probability, "fault_probability", 0, 1) < 1, "below 1"),

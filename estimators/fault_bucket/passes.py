@@ -2,6 +2,8 @@
 
 A reading's noise is one of a few Gaussians. Given the probability p_j of each, the reading is kept with the one
 noise variance that gives its innovation the variance 1 / Σ_j p_j / S_j (the paper's eq. 6).
+
+Callers allocate the long arrays: NumPy asks for huge pages and numba does not, which shows at a million readings.
 """
 
 import math
@@ -14,6 +16,7 @@ from ...core.compiled import compiled, kernel
 from .process import Process, discretise, observe, propagate, transform
 
 _REACH = 3.0  # a stretched component holds any reading within so many standard deviations
+_FORGOTTEN = 750.0  # exp underflows from here on
 
 
 class Noise(NamedTuple):
@@ -36,12 +39,17 @@ class Forward(NamedTuple):
     log_density: Floats
     restarts: Floats  # 1 where a run of rejections began that ended in a restart
 
+    @classmethod
+    def blank(cls, count: int, components: int) -> "Forward":
+        mean, variance, spread, noise, log_density, restarts = (np.zeros(count) for _ in range(6))
+        return cls(mean, variance, spread, np.zeros((count, components)), noise, log_density, restarts)
+
 
 @kernel
 def memory(noise: Noise, step: float) -> float:
     """The correlation between being faulty now and `step` later."""
     span = noise.duration * (1.0 - noise.probability)
-    return math.exp(-step / span) if span > 0.0 else 0.0
+    return math.exp(-step / span) if step < _FORGOTTEN * span else 0.0
 
 
 @kernel
@@ -75,14 +83,15 @@ def weigh(noise: Noise, prior: float, innovation: float, variance: float, shares
 def merge(noise: Noise, innovation: float, variance: float, shares: Floats) -> tuple[float, float]:
     """The one noise variance that stands for all components, and the variance of innovation / S_j among them."""
     square = innovation * innovation
-    precision = second = kept = 0.0
+    precision = scatter = kept = 0.0
     for j in range(len(shares)):
         width = width_of(noise, j, square)
         inverse = 1.0 / (variance + width)
         precision += shares[j] * inverse
-        second += shares[j] * inverse * inverse
         kept += shares[j] * inverse * width
-    return kept / precision, square * max(second - precision * precision, 0.0)
+    for j in range(len(shares)):  # about the mean, or a wild innovation would magnify the rounding
+        scatter += shares[j] * (innovation * (1.0 / (variance + width_of(noise, j, square)) - precision)) ** 2
+    return kept / precision, scatter
 
 
 @kernel
@@ -91,21 +100,18 @@ def _middle(a: float, b: float, c: float) -> float:
 
 
 @compiled
-def forward(process: Process, noise: Noise, steps: Floats, values: Floats, patience: float) -> Forward:
-    """The online recursion. `steps` (T,) are the times since the reading before, the first being infinite.
+def forward(process: Process, noise: Noise, steps: Floats, values: Floats, patience: float, out: Forward) -> None:
+    """The online recursion, into a blank `out`. `steps` are the times since the reading before; the first is infinite.
 
     A tally rises by 1 with each rejected reading and falls by 2 with each accepted one. When it reaches `patience`,
     the process starts afresh around the latest readings.
     """
-    count = len(values)
-    means, variances, spreads = np.empty(count), np.empty(count), np.empty(count)
-    kept, log_density, restarts = np.zeros(count), np.zeros(count), np.zeros(count)
-    shares = np.zeros((count, len(noise.variances)))
+    means, variances, spreads, shares, kept, log_density, restarts = out
     F, Q, P, work = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3))
     x, cross = np.zeros(3), np.zeros(3)
     level = doubt = faulty = tally = lasting = last = before = 0.0
     step, began = -1.0, 0
-    for t in range(count):
+    for t in range(len(values)):
         wanted = math.inf if tally >= patience else steps[t]
         if wanted != step:
             step, lasting = wanted, memory(noise, wanted)
@@ -130,30 +136,33 @@ def forward(process: Process, noise: Noise, steps: Floats, values: Floats, patie
         if tally >= patience:
             level, restarts[began] = _middle(before, last, values[t]), 1.0
         before, last = last, values[t]
-    return Forward(means, variances, spreads, shares, kept, log_density, restarts)
 
 
 @compiled
-def reweigh(noise: Noise, steps: Floats, innovations: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Component probabilities (T, J) and merged noise (T,), with the fault chain run both ways.
+def reweigh(noise: Noise, steps: Floats, values: Floats, found: Forward) -> None:
+    """Set `found.shares` and `found.noise` anew, with the fault chain run both ways.
 
-    `innovations` and `variances` compare each reading with what all the others say of the signal.
+    `found.mean` and `found.variance` must hold what all the other readings say of the signal.
     """
-    count, rate = len(steps), noise.probability
-    shares, kept, priors = np.zeros((count, len(noise.variances))), np.zeros(count), np.empty(count)
-    faulty = 0.0
-    for t in range(count):
-        priors[t] = faulty = rate + memory(noise, steps[t]) * (faulty - rate)
-        if not math.isnan(innovations[t]):
-            faulty = weigh(noise, faulty, innovations[t], variances[t], shares[t])[0]
+    rate, shares = noise.probability, found.shares
+    priors = found.noise  # each is read once more, just before its place is needed
+    faulty, step, lasting = 0.0, -1.0, 0.0
+    for t in range(len(steps)):
+        if steps[t] != step:
+            step, lasting = steps[t], memory(noise, steps[t])
+        priors[t] = faulty = rate + lasting * (faulty - rate)
+        if noise.duration > 0.0 and not math.isnan(values[t]):
+            faulty = weigh(noise, faulty, values[t] - found.mean[t], found.variance[t], shares[t])[0]
     faulty = rate
-    for t in range(count - 1, -1, -1):
-        if not math.isnan(innovations[t]):
-            # The chain is reversible: past and future each multiply the long-run odds.
-            yes, no = priors[t] * faulty * (1.0 - rate), (1.0 - priors[t]) * (1.0 - faulty) * rate
-            prior = yes / (yes + no) if yes + no > 0.0 else rate
-            faulty = weigh(noise, faulty, innovations[t], variances[t], shares[t])[0]
-            weigh(noise, prior, innovations[t], variances[t], shares[t])
-            kept[t] = merge(noise, innovations[t], variances[t], shares[t])[0]
-        faulty = rate + memory(noise, steps[t]) * (faulty - rate)
-    return shares, kept
+    for t in range(len(steps) - 1, -1, -1):
+        # The chain is reversible: past and future each multiply the long-run odds.
+        yes, no = priors[t] * faulty * (1.0 - rate), (1.0 - priors[t]) * (1.0 - faulty) * rate
+        innovation, variance, found.noise[t] = values[t] - found.mean[t], found.variance[t], 0.0
+        if not math.isnan(innovation):
+            if noise.duration > 0.0:
+                faulty = weigh(noise, faulty, innovation, variance, shares[t])[0]
+            weigh(noise, yes / (yes + no) if yes + no > 0.0 else rate, innovation, variance, shares[t])
+            found.noise[t] = merge(noise, innovation, variance, shares[t])[0]
+        if steps[t] != step:
+            step, lasting = steps[t], memory(noise, steps[t])
+        faulty = rate + lasting * (faulty - rate)

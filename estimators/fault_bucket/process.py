@@ -100,13 +100,46 @@ def observe(mean: Floats, covariance: Floats, cross: Floats, innovation: float, 
 
 
 @compiled
-def leave_one_out(process: Process, steps: Floats, values: Floats, noise: Floats) -> tuple[Floats, Floats]:
+def settled_variance(process: Process, noise: float, readings: int) -> float:
+    """Of the signal's prediction, after so many readings at steps of 1."""
+    F, Q, P, work = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3))
+    x, cross = np.zeros(3), np.zeros(3)
+    discretise(process, math.inf, F, P)
+    discretise(process, 1.0, F, Q)
+    for _ in range(readings):
+        for i in range(3):
+            cross[i] = P[0, i]
+        observe(x, P, cross, 0.0, noise)
+        propagate(F, P, Q, work)
+    return P[0, 0]
+
+
+class LeftOut(NamedTuple):
+    mean: Floats  # (T,)
+    variance: Floats  # (T,)
+    cross: Floats  # (T, 3): working space
+
+    @classmethod
+    def blank(cls, count: int) -> "LeftOut":
+        return cls(np.empty(count), np.empty(count), np.empty((count, 3)))
+
+
+def leave_one_out(
+    process: Process, steps: Floats, values: Floats, noise: Floats, out: LeftOut | None = None
+) -> tuple[Floats, Floats]:
     """The signal's mean and variance at each time, given the readings at all other times. All arrays are (T,).
 
-    Each reading has its own `noise` variance. The backward pass is Bryson and Frazier's, which inverts nothing.
+    Each reading has its own `noise` variance. Repeated calls may share one `out`.
     """
-    count = len(values)
-    means, variances, crosses = np.empty(count), np.empty(count), np.empty((count, 3))
+    out = out or LeftOut.blank(len(values))
+    _both_ways(process, steps, values, noise, out)
+    return out.mean, out.variance
+
+
+@compiled
+def _both_ways(process: Process, steps: Floats, values: Floats, noise: Floats, out: LeftOut) -> None:
+    """The backward pass is Bryson and Frazier's, which inverts nothing."""
+    count, (means, variances, crosses) = len(values), out
     F, Q, P, N = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3))
     back, work, nothing = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 3))
     x, r, Nc = np.zeros(3), np.zeros(3), np.zeros(3)
@@ -143,4 +176,3 @@ def leave_one_out(process: Process, steps: Floats, values: Floats, noise: Floats
                     back[i, j] = F[j, i]
         transform(back, r)
         propagate(back, N, nothing, work)
-    return means, variances

@@ -93,7 +93,7 @@ def find_shifts(series: Series, patience: int | None) -> Shifts:
     places, offset = np.flatnonzero(~np.isnan(series.values)), np.zeros(len(series.values), dtype=bool)
     if patience is None or len(places) < 2 * _SIDE:
         return Shifts(places[:0], offset)
-    values, steps = series.present()
+    (values, steps), patience = series.present(), int(patience)
     changes, span = np.diff(values, prepend=values[0]), min(patience, len(values) // 3)
     abrupt = np.abs(changes) / np.maximum(steps / typical_step(steps), 1.0)
     floor = _SD_PER_MEDIAN * max(float(np.median(abrupt)), resolution(values))
@@ -107,7 +107,7 @@ def find_shifts(series: Series, patience: int | None) -> Shifts:
 
     jumps: list[int] = []
     opened = None
-    for k in np.flatnonzero(abrupt > _ABRUPT * floor).tolist():
+    for k in _without_spikes(values, np.flatnonzero(abrupt > _ABRUPT * floor)).tolist():
         near = slice(max(k - patience, 0), k + patience + 1)
         usual = max(floor, _SD_PER_MEDIAN * float(np.median(abrupt[near])))
         if abrupt[k] <= _ABRUPT * usual or not (held(k, 3) and held(k, 5)):
@@ -124,3 +124,10 @@ def find_shifts(series: Series, patience: int | None) -> Shifts:
         if alone and lasts and (jumps[-1] if jumps else 0) + _SIDE <= k <= len(values) - _SIDE:
             jumps.append(k)
     return Shifts(places[jumps], offset)
+
+
+def _without_spikes(values: Floats, changes: Ints) -> Ints:
+    """Less those `changes` that do not hold for three readings. They are most, so it pays to drop them all at once."""
+    inner = changes[(changes >= 3) & (changes <= len(values) - 3)]
+    before, after = np.median(sliding_window_view(values, 3)[np.array([inner - 3, inner])], axis=-1)
+    return np.setdiff1d(changes, inner[(after - before) / (values[inner] - values[inner - 1]) <= _OVER_HALF])

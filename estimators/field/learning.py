@@ -170,18 +170,18 @@ class _Doubt(NamedTuple):
     extra: Floats
     rejected: Bools
 
-    def believed(self, y: Floats) -> Floats:
+    def believed(self, values: Floats) -> Floats:
         """A rejected reading keeps its place, so that it is checked again, but not its value."""
-        return np.where(self.rejected, 0.0, y)
+        return np.where(self.rejected, 0.0, values)
 
 
 def _inspect(
-    terms: Terms, points: Floats, parts: list[Tile], y: Floats, extra: Floats, progress: Callable[[float], None]
+    terms: Terms, points: Floats, parts: list[Tile], values: Floats, extra: Floats, progress: Callable[[float], None]
 ) -> _Inspection:
-    found, random = np.empty((5, *y.shape)), np.random.default_rng(0)
+    found, random = np.empty((5, *values.shape)), np.random.default_rng(0)
     for members, core in parts:
-        here, mine, more = points[members], y[:, members], extra[:, members]
-        prior = draw(terms, here, len(y), random)
+        here, mine, more = points[members], values[:, members], extra[:, members]
+        prior = draw(terms, here, len(values), random)
         smoothed = smooth(terms, here, np.stack([mine, mine - prior], axis=-1), more)
         results = [*smoothed.left_out, *from_neighbours(terms, here, mine, more), prior + smoothed.fitted[..., 1]]
         found[..., members[:core]] = np.array(results)[..., :core]
@@ -189,14 +189,14 @@ def _inspect(
     return _Inspection(Answer(*found[:2]), Answer(*found[2:4]), found[4])
 
 
-def _judge(noise: NoiseModel, y: Floats, seen: _Inspection, wary: bool) -> _Doubt:
+def _judge(noise: NoiseModel, values: Floats, seen: _Inspection, wary: bool) -> _Doubt:
     """The harsher of the two checks decides.
 
     Faults that a fit took for noise widen its variances and so hide. A `wary` judge goes by the median miss instead.
     """
-    probability, extra, rejected = np.zeros_like(y), np.zeros_like(y), np.zeros(y.shape, dtype=bool)
+    probability, extra, rejected = np.zeros_like(values), np.zeros_like(values), np.zeros(values.shape, dtype=bool)
     for check in () if noise is gaussian else (seen.in_time, seen.in_space):
-        miss = y - check.mean
+        miss = values - check.mean
         # When most sensors miss at once, the field is restless, and they are not faulty.
         squares = miss**2 / check.variance
         least = typical_square(squares.ravel(), axis=0).clip(_WARIEST, 1) if wary else 1
@@ -208,7 +208,7 @@ def _judge(noise: NoiseModel, y: Floats, seen: _Inspection, wary: bool) -> _Doub
         probability = np.fmax(probability, verdict.probability)
         extra = np.fmax(extra, variance * (1 / verdict.weight.clip(_LEAST_WEIGHT) - 1))
         rejected |= verdict.weight <= _LEAST_WEIGHT
-    return _Doubt(probability, extra, rejected & ~np.isnan(y))
+    return _Doubt(probability, extra, rejected & ~np.isnan(values))
 
 
 def _samples(points: Floats, completed: Floats, trusted: Bools) -> list[Sample]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ..spatial import distances
+from ..spatial import distances, matern_slope
 from .model import COMMON, LOCAL, Terms
 from .smoother import inverse
 
@@ -131,7 +131,7 @@ def _factors(layout: _Layout, terms: Terms, sample: Sample) -> _Factors:
         (sample.window @ fading[term.memory], term.variance * term.correlation(sample.gaps, same)) for term in terms
     ]
     for k in layout.ranged:
-        slope = terms[k].variance * _matern_slope(sample.gaps, terms[k].range, terms[k].smoothness)
+        slope = terms[k].variance * matern_slope(sample.gaps, terms[k].range, terms[k].smoothness)
         products.append((products[k][0], slope))
     for memory in layout.memories:
         sharing = [k for k, term in enumerate(layout.family) if term.memory == memory]
@@ -140,12 +140,6 @@ def _factors(layout: _Layout, terms: Terms, sample: Sample) -> _Factors:
             (sample.window @ (lags * fading[now] * (1 - now)), np.sum([products[k][1] for k in sharing], axis=0))
         )
     return _Factors(*map(np.array, zip(*products, strict=True)))
-
-
-def _matern_slope(gaps: Floats, length: float, smoothness: float) -> Floats:
-    """The derivative of the correlation by the logarithm of its range."""
-    r = np.sqrt(2 * smoothness) * gaps / length
-    return np.exp(-r) * r * (1 if smoothness == 0.5 else r if smoothness == 1.5 else r * (1 + r) / 3)
 
 
 def _cost(layout: _Layout, terms: Terms, sample: Sample) -> tuple[float, Floats]:

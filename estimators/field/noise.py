@@ -1,6 +1,6 @@
 """Noise models for a field's readings: how far to trust one, given how far it is from what the others predict.
 
-Each takes the standardised misses z, (epochs, sensors) with NaN where there is no reading.
+Each takes the standardised misses, (epochs, sensors) with NaN where there is no reading.
 """
 
 from collections.abc import Callable
@@ -24,69 +24,69 @@ class Verdict(NamedTuple):
 NoiseModel = Callable[[Floats], Verdict]
 
 
-def gaussian(z: Floats) -> Verdict:
+def gaussian(misses: Floats) -> Verdict:
     """Every reading is believed."""
-    return Verdict(np.zeros_like(z), np.ones_like(z))
+    return Verdict(np.zeros_like(misses), np.ones_like(misses))
 
 
-def fault_bucket(z: Floats) -> Verdict:
+def fault_bucket(misses: Floats) -> Verdict:
     """Each reading is on its own either clean or drawn from a wide Gaussian."""
-    ratio = _clean_ratio(z)
+    ratio = _clean_ratio(misses)
     share = _FAULTY
     for _ in range(3):  # a few EM steps find the share of faults, where it is above the usual
         faulty = share / (share + (1 - share) * ratio)
-        share = float(np.clip(faulty[~np.isnan(z)].mean(), _FAULTY, _MOST_FAULTY))
-    return _mixed(faulty, z)
+        share = float(np.clip(faulty[~np.isnan(misses)].mean(), _FAULTY, _MOST_FAULTY))
+    return _mixed(faulty, misses)
 
 
-def markov(z: Floats) -> Verdict:
+def markov(misses: Floats) -> Verdict:
     """The same two kinds, switched by a chain for each sensor, so that faults come in runs. Forward and backward."""
-    alone = np.where(np.isnan(z), np.nan, fault_bucket(z).probability)
+    alone = np.where(np.isnan(misses), np.nan, fault_bucket(misses).probability)
     pairs = alone[:-1] * alone[1:]
     # How long faults last is read from the data: spikes should not cast doubt on the readings beside them.
     persistence = np.clip(np.nansum(pairs) / (alone[:-1][~np.isnan(pairs)].sum() + 1), _FAULTY, _MOST_PERSISTENT)
-    ratio, onset = _clean_ratio(z), _FAULTY * (1 - persistence) / (1 - _FAULTY)
-    faulty, prior = np.empty_like(z), np.full(z.shape[1], _FAULTY)
-    for t in range(len(z)):
+    ratio, onset = _clean_ratio(misses), _FAULTY * (1 - persistence) / (1 - _FAULTY)
+    faulty, prior = np.empty_like(misses), np.full(misses.shape[1], _FAULTY)
+    for t in range(len(misses)):
         faulty[t] = prior / (prior + (1 - prior) * ratio[t])
         prior = onset + faulty[t] * (persistence - onset)
-    for t in range(len(z) - 2, -1, -1):
+    for t in range(len(misses) - 2, -1, -1):
         ahead = onset + faulty[t] * (persistence - onset)
         faulty[t] *= persistence * faulty[t + 1] / ahead + (1 - persistence) * (1 - faulty[t + 1]) / (1 - ahead)
-    return _mixed(faulty.clip(0, 1), z)
+    return _mixed(faulty.clip(0, 1), misses)
 
 
-def student_t(z: Floats) -> Verdict:
+def student_t(misses: Floats) -> Verdict:
     """Each reading has its own precision, drawn from a gamma law. It is faulty if that is far below the usual."""
     from scipy.special import gammainc
 
-    shape, rate = (_FREEDOM + 1) / 2, (_FREEDOM + np.nan_to_num(z) ** 2) / 2
+    shape, rate = (_FREEDOM + 1) / 2, (_FREEDOM + np.nan_to_num(misses) ** 2) / 2
     return Verdict(gammainc(shape, rate / _NOISIER), np.minimum(shape / rate, 1.0))
 
 
-def sparse(z: Floats) -> Verdict:
+def sparse(misses: Floats) -> Verdict:
     """A few readings carry an offset of any size. The lasso's threshold picks them, and the refit drops them."""
-    picked = (np.abs(z) > _PENALTY).astype(float)
+    picked = (np.abs(misses) > _PENALTY).astype(float)
     return Verdict(picked, 1 - picked)
 
 
-def _wide(z: Floats) -> Floats:
+def _wide(misses: Floats) -> Floats:
     """The faulty variance. It stretches to reach any reading, so that a wild one has no pull."""
-    return np.fmax(_WIDE**2, z**2)
+    return np.fmax(_WIDE**2, misses**2)
 
 
-def _clean_ratio(z: Floats) -> Floats:
+def _clean_ratio(misses: Floats) -> Floats:
     """The likelihood of being clean over that of being faulty; 1 where there is no reading."""
-    clean = (1 - _TAIL) * _density(z, 1.0) + _TAIL * _density(z, 4.0)
-    return np.nan_to_num(clean / _density(z, _wide(z)), nan=1.0)
+    clean = (1 - _TAIL) * _density(misses, 1.0) + _TAIL * _density(misses, 4.0)
+    return np.nan_to_num(clean / _density(misses, _wide(misses)), nan=1.0)
 
 
-def _density(z: Floats, variance: Floats | float) -> Floats:
-    return np.exp(-0.5 * z**2 / variance) / np.sqrt(variance)
+def _density(misses: Floats, variance: Floats | float) -> Floats:
+    return np.exp(-0.5 * misses**2 / variance) / np.sqrt(variance)
 
 
-def _mixed(faulty: Floats, z: Floats) -> Verdict:
-    return Verdict(faulty, 1 - faulty + faulty / _wide(z))
+def _mixed(faulty: Floats, misses: Floats) -> Verdict:
+    return Verdict(faulty, 1 - faulty + faulty / _wide(misses))
 
 
 NOISE_MODELS: dict[str, NoiseModel] = {

@@ -35,7 +35,7 @@ class Smoothed(NamedTuple):
 
 class _Update(NamedTuple):
     mean: Floats  # (n, series), predicted
-    P: Floats  # (n, n), predicted
+    covariance: Floats  # (n, n), predicted
     seen: Ints  # (m,)
     precision: Floats  # (m, m), of the innovations
     gain: Floats  # (n, m)
@@ -75,8 +75,8 @@ class _StateSpace:
         rest = sum(term.variance for term in self.terms) - ((rows @ self.start) * rows).sum(axis=1)
         return _View(rows, covariance(tuple(t for t in self.fresh if not t.is_noise), gaps, same), rest)
 
-    def forward(self, mean: Floats, P: Floats, values: Floats, extra: Floats) -> Iterator[_Update]:
-        process_noise = self.start * (1 - self.decay)
+    def forward(self, mean: Floats, spread: Floats, values: Floats, extra: Floats) -> Iterator[_Update]:
+        P, process_noise = spread, self.start * (1 - self.decay)
         for y, more in zip(values, extra, strict=True):
             seen = np.flatnonzero(~np.isnan(y[:, 0]))
             H = self.own.rows[seen]
@@ -97,7 +97,7 @@ class _StateSpace:
             if t >= last:
                 kept.append(update)
             elif t % length == 0:
-                starts[t] = update.mean, update.P
+                starts[t] = update.mean, update.covariance
         while kept:
             yield last + len(kept) - 1, kept.pop()
             if not kept and starts:
@@ -137,7 +137,7 @@ def smooth(terms: Terms, points: Floats, values: Floats, extra: Floats, queries:
         left_out.mean[t, seen] = values[t, seen, 0] - u[:, 0] / D.diagonal()
         left_out.variance[t, seen] = 1 / D.diagonal() - extra[t, seen]
         r = r + H.T @ u
-        state = update.mean + update.P @ r
+        state = update.mean + update.covariance @ r
         fitted[t] = space.own.rows @ state + space.own.fresh[:, seen] @ u
         for query, view, answer in zip(queries, views, answers, strict=True):
             if t in query.epochs:
@@ -149,12 +149,13 @@ def smooth(terms: Terms, points: Floats, values: Floats, extra: Floats, queries:
     return Smoothed(left_out, fitted, answers)
 
 
-def _variance(view: _View, update: _Update, H: Floats, N: Floats) -> Floats:
-    with_state = view.rows @ update.P
-    with_readings = with_state @ H.T + view.fresh[:, update.seen]
+def _variance(view: _View, update: _Update, rows: Floats, curvature: Floats) -> Floats:
+    """At the places of `view`. `rows` are those of the sensors read, and `curvature` is the later readings'."""
+    with_state = view.rows @ update.covariance
+    with_readings = with_state @ rows.T + view.fresh[:, update.seen]
     after = with_state - with_readings @ update.gain.T
     now = ((with_readings @ update.precision) * with_readings).sum(axis=1)
-    return view.rest + (with_state * view.rows).sum(axis=1) - now - ((after @ N) * after).sum(axis=1)
+    return view.rest + (with_state * view.rows).sum(axis=1) - now - ((after @ curvature) * after).sum(axis=1)
 
 
 def from_neighbours(terms: Terms, points: Floats, values: Floats, extra: Floats) -> Answer:

@@ -1,13 +1,15 @@
 """The kriged Kalman filter, plain and with the batch l1 estimate of outliers."""
 
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
+from ...core.errors import AssumptionWarning, InputError
+from ..checks import check_bounded
 from .lasso import Lasso, checked_penalty
 from .model import KrigedEstimate, KrigedModel, checked_readings
 from .passes import Layout, backward, forward, start_of
@@ -26,7 +28,12 @@ def robust_kriged_filter(
     `penalty` is lambda, in standard deviations: by default sqrt(2 ln(number of readings)), and at least 3.
     With `refit`, the outliers' sizes are estimated again without the penalty, which leaves those readings no pull.
     """
-    return robust_kriged_path(readings, model, penalties=[penalty], refit=refit)[0]
+    values = checked_readings(readings, model)
+    (estimate,) = robust_kriged_path(values, model, penalties=[penalty], refit=refit)
+    if 2 * np.count_nonzero(estimate.outliers) > np.count_nonzero(~np.isnan(values)):
+        message = "Most readings were taken for outliers. Check initial_mean, and the size of the model's variances."
+        warnings.warn(message, AssumptionWarning, stacklevel=2)
+    return estimate
 
 
 def robust_kriged_path(
@@ -65,6 +72,7 @@ def krige(
     refit = bool(refit and flagged.any())
     used, taken = (present & ~flagged, values) if refit else (present, cleaned)
     sweep = forward(system, start, taken, used, layout.rows, keep=refit)
+    check_bounded(sweep.covariances)
     mean, variance = sweep.means @ layout.rows.T, sweep.spreads + layout.independent
     if layout.independent[seen].any():  # only a place's own reading tells of its independent part
         share = used * (layout.independent[seen] / system.noise)

@@ -16,6 +16,7 @@ from .passes import Layout, start_of
 _LONGEST_RUN = 1000
 _TRIAL_STEPS = 300  # a jump that explains the readings leaves little to solve
 _WIDEST = 12  # decades of variance above the noise, beyond which an update would be mostly rounding error
+_REFINEMENTS = 12  # the way back from a wild level cancels all digits, and each repeat wins back some 14
 
 
 class OnlineKriging:
@@ -53,7 +54,7 @@ class OnlineKriging:
         stubborn = rejected & (runs >= self._patience)
         if stubborn.any():
             gaps = (values - cleaned)[0]
-            for wider in self._after_jump(stubborn, gaps[stubborn], runs[stubborn]):
+            for wider in self._after_jump(stubborn, values[0, stubborn], gaps[stubborn], runs[stubborn]):
                 trial = Lasso(self._layout.system, wider, values)
                 if not trial.solve(self._penalty, _TRIAL_STEPS):
                     continue
@@ -69,7 +70,7 @@ class OnlineKriging:
         cleaned = lasso.cleaned(self._penalty)
         return cleaned, (np.abs(values - cleaned) > 0)[0]
 
-    def _after_jump(self, places: Bools, gaps: Floats, runs: Ints) -> Iterator[Floats]:
+    def _after_jump(self, places: Bools, values: Floats, gaps: Floats, runs: Ints) -> Iterator[Floats]:
         """Predictions that allow for the `gaps` at `places`: along the process noise, then what that does not drive."""
         states, layout = len(self._model.transition), self._layout
         mean, P = unpack(self._predicted, states)
@@ -87,5 +88,7 @@ class OnlineKriging:
             for decade in np.unique(np.minimum(decades, widest)):
                 yield pack(mean, P + 10**decade * shape)
             if decades.max() > widest:  # too far to reach by variance alone
-                shift = shape @ rows.T @ np.linalg.lstsq(rows @ shape @ rows.T, gaps)[0]
-                yield pack(mean + shift, P + 10**widest * shape)
+                shifted, gain = mean, shape @ rows.T @ np.linalg.pinv(rows @ shape @ rows.T, 1e-14)
+                for _ in range(_REFINEMENTS):
+                    shifted = shifted + gain @ (values - rows @ shifted)
+                yield pack(shifted, P + 10**widest * shape)

@@ -16,7 +16,7 @@ from ...scenarios.tables import read_readings
 from ..reporting.canvas import Plate, legend
 from ..reporting.cleaning import draw_series, stacked
 from ..results import Result
-from .base import Comparison, Findings
+from .base import Comparison, Findings, data_set
 
 SEEDS, LENGTH, FAULT = 20, 600, slice(250, 350)
 AMPLITUDE, LENGTH_SCALE, NOISE_SD = 0.3, 300.0, 0.005  # metres, half hours and metres
@@ -105,7 +105,7 @@ def _synthetic() -> tuple[pd.DataFrame, list[pd.DataFrame]]:
 
 def _labelled(folder: Path) -> tuple[list[Comparison], pd.DataFrame]:
     """Each series is fitted without its labels, and the scores pool all series."""
-    read = read_readings(folder / "readings.csv")
+    read = data_set(folder / "readings.csv", LENGTH)
     values = read.table.to_numpy().T
     labels = read_readings(folder / "labels.csv").table.reindex_like(read.table).to_numpy().T > 0
     times, there = read.elapsed, ~np.isnan(values)

@@ -17,10 +17,9 @@ from ...estimators.kriged.model import KrigedEstimate, KrigedModel, LowRank
 from ...estimators.kriged.online import OnlineKriging
 from ...network.routing import routing_matrix, select_paths
 from ...scenarios.graph_files import read_network
-from ...scenarios.tables import read_readings
 from ..reporting.canvas import COLOURS, Plate, legend, panels, plain_text
 from ..results import Result
-from .base import Comparison, Findings
+from .base import Comparison, Findings, data_set
 
 EPOCHS, OUTLIERS, SIZE, SEEDS = 100, 10, 10.0, 40
 TRAINING, WEEK, METERED, SPIKE = 28 * 24, 7 * 24, 5, 3.0
@@ -139,7 +138,7 @@ def _delays(name: str, title: str, trials: list[Trial], found: str) -> Findings:
 
 
 def _loads(file: Path) -> Findings:
-    loads = read_readings(file).table
+    loads = data_set(file, TRAINING + WEEK, METERED + 1).table
     trial = load_trial(loads.to_numpy(float))
     run, past, week = trial.estimates(), trial.truth[:TRAINING], trial.truth[TRAINING:]
     comparisons = _compare("Loads", pd.DataFrame([scores(trial, run)]), "none added")

@@ -10,10 +10,9 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.streams import Streams
 from ...estimators.markov_series import SeriesEstimate, kalman_filter, markov_filter
-from ...scenarios.tables import read_readings
 from ..reporting.canvas import COLOURS, Plate, legend, panels
 from ..results import Result
-from .base import Comparison, Findings
+from .base import Comparison, Findings, data_set
 
 EPOCHS, SEEDS = 100, 500
 SPOILT = np.array([25, 50, 65, 75]) - 1
@@ -86,7 +85,7 @@ def measure(data: Path | None) -> Findings:
         tables[name] = _trace(example, readings).assign(signal=signal)
     file = data / "series_a" / "readings.csv" if data else None
     if file and file.exists():
-        clean = read_readings(file).table.to_numpy(float)[:EPOCHS, 0]
+        clean = data_set(file, EPOCHS).table.to_numpy(float)[:EPOCHS, 0]
         moved = np.zeros(2)
         for i, collapse in enumerate((None, "moments")):
             calm = LEVEL.run(clean, collapse).predicted_mean
