@@ -38,7 +38,7 @@ def stacked(count: int) -> tuple[Figure, list[Axes]]:
     """Axes above one another, with a margin on the right for a legend."""
     height = 0.6 + 1.75 * count
     figure = Figure(figsize=(8.6, height))
-    figure.subplots_adjust(left=0.09, right=0.83, bottom=0.5 / height, top=1 - 0.3 / height, hspace=0.48)
+    figure.subplots_adjust(left=0.09, right=0.83, bottom=0.5 / height, top=1 - 0.3 / height, hspace=0.55)
     return figure, list(figure.subplots(count, 1, squeeze=False)[:, 0])
 
 
@@ -75,7 +75,7 @@ def draw_series(axes: Axes, times: np.ndarray, table: pd.DataFrame, sds: int) ->
 def _series(tables: list[pd.DataFrame]) -> Figure:
     figure, rows = stacked(len(tables))
     for axes, table in zip(rows, tables, strict=True):
-        draw_series(axes, time_axis(axes, table["time"], show_offset=axes is rows[-1]), table, 2)
+        draw_series(axes, time_axis(axes, table["time"]), table, 2)
         axes.set_title(plain_text(table["sensor"].iloc[0], 70), loc="left")
     rows[-1].set_xlabel("time")
     legend(rows[0])
