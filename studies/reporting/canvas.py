@@ -38,6 +38,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "svg.hashsalt": "gossipsense",
 }
+_TOP = 0.28  # inches above the axes
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -63,7 +64,7 @@ def panels(count: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
     width = 7.2 if count == 1 else 8.9
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(
-        left=0.75 / width, right=1 - 2.0 / width, bottom=0.5 / height, top=1 - 0.28 / height, wspace=0.3
+        left=0.75 / width, right=1 - 2.0 / width, bottom=0.5 / height, top=1 - _TOP / height, wspace=0.3
     )
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
@@ -72,6 +73,8 @@ def legend(axes: Axes, title: str | None = None, source: Axes | None = None) -> 
     handles, labels = (source or axes).get_legend_handles_labels()
     if handles:
         wrapped = [textwrap.fill(label, 22) for label in labels[:16]]
+        lines = sum(text.count("\n") + 1 for text in [title or "", *wrapped])
+        _heighten(axes, least=_TOP + 0.135 * lines + 0.05 * len(wrapped) + 0.1)
         axes.legend(
             handles[:16],
             wrapped,
@@ -88,15 +91,26 @@ def colour_bar(axes: Axes, drawn: Any, label: str) -> None:
     figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label)
 
 
-def slant_if_crowded(axes: Axes, names: list[str]) -> None:
-    """Tilt the names along the x axis if they would collide, and make the figure taller to hold them."""
-    figure, longest = axes.get_figure(), max(map(len, names))
-    if isinstance(figure, Figure) and len(names) * longest > 56:
-        height, more = figure.get_figheight(), 0.07 * longest
-        figure.set_figheight(height + more)
-        figure.subplots_adjust(bottom=(0.5 + more) / (height + more))
+def name_ticks(axes: Axes, names: list[str]) -> None:
+    """Names at 0, 1, ... on the x axis, tilted if they would collide."""
+    longest = max(map(len, names))
+    axes.set_xticks(range(len(names)), names)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    if len(names) * longest > 56:
+        _heighten(axes, margin=0.07 * longest)
         for label in axes.get_xticklabels():
             label.set(rotation=60, horizontalalignment="right", rotation_mode="anchor")
+
+
+def _heighten(axes: Axes, *, margin: float = 0.0, least: float = 0.0) -> None:
+    """Add `margin` below the axes, and make the figure at least `least` high, both in inches."""
+    figure = axes.get_figure()
+    assert isinstance(figure, Figure)
+    old, edges = figure.get_figheight(), figure.subplotpars
+    new = max(old + margin, least)
+    if new > old:
+        figure.set_figheight(new)
+        figure.subplots_adjust(bottom=(edges.bottom * old + margin) / new, top=1 - (1 - edges.top) * old / new)
 
 
 def plain_text(text: object, most: int = 24) -> str:

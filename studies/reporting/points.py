@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..results import Result
-from .canvas import COLOURS, MARKERS, drawable, logarithmic, plain_text, slant_if_crowded
+from .canvas import COLOURS, MARKERS, drawable, logarithmic, name_ticks, plain_text
 from .headlines import number
 
 _MOST_CURVES = 10
@@ -48,7 +48,8 @@ class Grid:
     def __init__(self, result: Result, *, apart: bool = False) -> None:
         self.table, varied = result["sweep"], result.summary["varied"]
         numeric = [key for key in varied if self.table[key].dtype.kind in "if"]
-        self.key = next((key for key in numeric if key in _BUDGETS), (numeric or varied)[0])
+        widest = max(varied, key=lambda key: self.table[key].nunique())
+        self.key = next((key for key in numeric if key in _BUDGETS), numeric[0] if numeric else widest)
         self.is_budget, self.numeric = self.key in _BUDGETS, self.key in numeric
         self.others = [key for key in varied if apart or key != self.key]
         self.title = "\n".join(map(plain_text, self.others)) or None
@@ -62,7 +63,14 @@ class Grid:
             yield _label(values), style, table[table.index.isin(rows.index)]
 
     def x(self, rows: pd.DataFrame) -> Any:
-        return rows[self.key].to_numpy(float) if self.numeric else [plain_text(value) for value in rows[self.key]]
+        """The varied key's values. Names are numbered, and their series stand side by side."""
+        if self.numeric:
+            return rows[self.key].to_numpy(float)
+        places = pd.Series(self.table[self.key].factorize()[0], self.table.index)
+        if self.others:
+            series = self.table.groupby(self.others, sort=False).ngroup()
+            places = places + 0.7 * (series - series.max() / 2) / (series.max() + 1)
+        return places.loc[rows.index].to_numpy(float)
 
     def plot(self, axes: Axes, column: str, along: str | None = None) -> None:
         """Draw `column` with its confidence band, against the varied key or the column `along`."""
@@ -88,7 +96,7 @@ class Grid:
         if self.numeric and values.min() > 0 and values[np.isfinite(values)].max() >= 8 * values.min():
             logarithmic(axes, "x")
         if not self.numeric:
-            slant_if_crowded(axes, list(dict.fromkeys(self.x(self.table))))
+            name_ticks(axes, [plain_text(value) for value in values.unique()])
 
 
 def _label(values: Any) -> str:

@@ -61,7 +61,7 @@ def _error_against_cost(grid: Grid, error: str) -> Plate:
 def _references(axes: Axes, grid: Grid, error: str) -> None:
     logarithmic(axes, "y")
     highest = np.nanmax(drawable(grid.table[error]), initial=0)
-    for prefix, style in (("central_", CENTRAL), ("alone_", ALONE)):
+    for prefix, style, marker in (("central_", CENTRAL, "_"), ("alone_", ALONE, "x")):
         values = grid.table[prefix + error].dropna()
         if values.empty or values.min() > 100 * highest:
             level = f"{values.min():.2g}, off the scale" if np.isfinite(values.min()) else "diverges"
@@ -72,6 +72,7 @@ def _references(axes: Axes, grid: Grid, error: str) -> None:
             for i, (_, series, rows) in enumerate(grid.series()):
                 own = {"color": series["color"]} if grid.others else {}
                 own |= {"label": None} if i else {}
+                own |= {} if grid.numeric else {"linestyle": "", "marker": marker}
                 axes.plot(grid.x(rows), drawable(rows[prefix + error]), **style | own)
     _cap(axes, grid.table[f"central_{error}"].min(), grid.table[error], 1e4)
 
