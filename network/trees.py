@@ -21,7 +21,6 @@ def tree_rounds(topology: Topology, variants: int = 1) -> Ints:
     for variant in range(variants):
         order: list[int] = []
         for part in parts:
-            # An unused link beats a used one whatever the path, which brings every link into some tree early.
             outward = _grow(topology, _centre(topology, part, expected_tries), expected_tries, used)
             order += outward[::-1] + outward[1:]
         used[order] += 1
@@ -47,7 +46,10 @@ def _centre(topology: Topology, part: list[int], costs: Floats) -> int:
 
 
 def _grow(topology: Topology, root: int, costs: Floats, used: Floats) -> list[int]:
-    """A spanning tree's links, each after its parent's: the least used first, then the nearest to the root."""
+    """A spanning tree's links, each after its parent's: the least used first, then the nearest to the root.
+
+    An unused link beats a used one whatever the path, which brings every link into some tree early.
+    """
     reached: set[int] = set()
     tree: list[int] = []
     frontier = [(0.0, 0.0, root, -1)]

@@ -21,6 +21,7 @@ from .base import GossipOptions, Setting, Wiring
 from .neighbours import metropolis, require_invertible
 
 SAVED, SPEAKS, HAS_SPOKEN, HEARD, _FLAGS = range(5)
+QUIET, WILLING, SPOKE = range(3)  # values of SPEAKS. A willing agent that is down is never asked
 _MOST_SAVED = 3.0
 
 
@@ -36,17 +37,17 @@ class Triggered(NamedTuple):
         memory, (told, heard) = node.memory, _parts(node)
         own_update(node)
         clear(heard, len(heard))
-        memory[SAVED], memory[SPEAKS], memory[HEARD] = min(memory[SAVED] + self.income, _MOST_SAVED), 0, 0
+        memory[SAVED], memory[SPEAKS], memory[HEARD] = min(memory[SAVED] + self.income, _MOST_SAVED), QUIET, 0
         if memory[SAVED] >= 1 and (
             not memory[HAS_SPOKEN] or surprise(node.estimate, told, node.model.size) >= self.threshold
         ):
-            memory[SPEAKS] = 1
+            memory[SPEAKS] = WILLING
 
     @method
     def speak(self, node: Node, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
-        if not node.memory[SPEAKS]:
+        if node.memory[SPEAKS] == QUIET:
             return 0, 0
-        node.memory[SPEAKS] = 2  # it really spoke: an agent that is down is not asked
+        node.memory[SPEAKS] = SPOKE
         return send_estimate(node, node.estimate, out)
 
     @method
@@ -55,13 +56,13 @@ class Triggered(NamedTuple):
         flip(information, message, node.model.size)
         add_moments(_parts(node)[1], information, weight, node.model.size)
         node.memory[HEARD] += weight
-        if node.memory[SPEAKS]:  # both ends spoke, so they share the cost of the contact
+        if node.memory[SPEAKS] != QUIET:  # both ends spoke, so they share the cost of the contact
             node.memory[SAVED] += 0.5 / self.degrees[node.me]
 
     @method
     def fuse(self, node: Node) -> None:
         memory, (told, heard), size = node.memory, _parts(node), node.model.size
-        if memory[SPEAKS] == 2:
+        if memory[SPEAKS] == SPOKE:
             memory[SAVED], memory[HAS_SPOKEN] = memory[SAVED] - 1, 1
             copy_estimate(told, node.estimate, size)
         predict(node.model, node.epoch, told)
