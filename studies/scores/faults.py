@@ -1,13 +1,31 @@
 """How well each sensor's agent tells its faulty readings from its good ones."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats, Ints
+from ...core.compiled import loop
 from ...estimators.records import Records
 from ...scenarios.world import Tracking
 from .base import Columns, Ratio, Scorer, Step, Tally, Timeline, quotient
 
 _HALF, _PER_LOGIT = 200, 8
+
+
+class Verdicts(NamedTuple):
+    rows: Ints  # (epochs,): each one's row in the timeline
+    given: Floats  # (epochs, sensors, m)
+    faulty: Bools  # (epochs, sensors)
+    probability: Floats  # (epochs, agents)
+    first: int  # the sensor of the first agent
+
+
+class Counts(NamedTuple):
+    timeline: Floats  # by row, whether faulty, and whether flagged
+    sensors: Floats  # readings and flags, after the warm-up
+    suspicion: Floats  # by whether faulty, and the log-odds
 
 
 class FaultScores(Scorer):
@@ -17,23 +35,17 @@ class FaultScores(Scorer):
         self.size, self.timeline = tracking.task.model.size, timeline
         self.labelled = tracking.faults.kind != "none"
         self.shapes = {
-            "verdicts": (timeline.rows, 2, 2),  # by whether faulty, and whether flagged
+            "verdicts": (timeline.rows, 2, 2),
             "flags by sensor": (tracking.topology.sensors, 2),
-            "suspicion": (2, 2 * _HALF),  # by whether faulty, and the log-odds
+            "suspicion": (2, 2 * _HALF),
         }
 
     def add(self, tally: Tally, step: Step) -> None:
-        mine = slice(step.mine.start, step.mine.stop)
-        present = ~np.isnan(step.scene.given[:, mine]).all(axis=2)
-        probability = np.nan_to_num(Records.of(step.outcome.records, self.size).fault)
-        faulty = step.scene.faulty[:, mine] if self.labelled else np.zeros_like(present)
-        flagged, scored = probability > 0.5, present & (step.rows >= self.timeline.scored.start)[:, None]
-        _count(tally["verdicts"], (4 * step.rows[:, None] + 2 * faulty + flagged)[present])
-        tally["flags by sensor"][mine] += np.column_stack([scored.sum(axis=0), (scored & flagged).sum(axis=0)])
-        if self.labelled:
-            p = probability[scored].clip(1e-15, 1 - 1e-15)
-            level = (np.log(p / (1 - p)) * _PER_LOGIT + _HALF).clip(0, 2 * _HALF - 1).astype(int)
-            _count(tally["suspicion"], 2 * _HALF * faulty[scored] + level)
+        given, first = step.scene.given, step.mine.start
+        faulty = step.scene.faulty if self.labelled else np.zeros(given.shape[:2], dtype=bool)
+        verdicts = Verdicts(step.rows, given, faulty, Records.of(step.outcome.records, self.size).fault, first)
+        counts = Counts(tally["verdicts"], tally["flags by sensor"], tally["suspicion"])
+        _count(counts, verdicts, self.timeline.scored.start, self.labelled)
 
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
         healthy, faulty = tally["verdicts"][rows].sum(axis=0)
@@ -63,5 +75,21 @@ class FaultScores(Scorer):
         return quotient(above, above[:, -1:])
 
 
-def _count(table: Floats, cells: np.ndarray) -> None:
-    table += np.bincount(cells, minlength=table.size).reshape(table.shape)
+@loop
+def _count(counts: Counts, verdicts: Verdicts, first_scored: int, labelled: bool) -> None:
+    for t, row in enumerate(verdicts.rows):
+        for agent in range(verdicts.probability.shape[1]):
+            sensor, p, present = verdicts.first + agent, verdicts.probability[t, agent], False
+            for i in range(verdicts.given.shape[2]):
+                present |= not math.isnan(verdicts.given[t, sensor, i])
+            if not present:
+                continue
+            faulty, flagged = int(verdicts.faulty[t, sensor]), int(p > 0.5)
+            counts.timeline[row, faulty, flagged] += 1
+            if row >= first_scored:
+                counts.sensors[sensor, 0] += 1
+                counts.sensors[sensor, 1] += flagged
+                if labelled:
+                    p = min(p, 1 - 1e-15) if p > 1e-15 else 1e-15  # NaN, from a diverged filter, too
+                    level = math.log(p / (1 - p)) * _PER_LOGIT + _HALF
+                    counts.suspicion[faulty, int(min(max(level, 0), 2 * _HALF - 1))] += 1
