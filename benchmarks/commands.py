@@ -36,6 +36,6 @@ def rows() -> Iterator[Row]:
             "Ten times the trials, times the memory", command("run", "ring", epochs=2000, trials=1000).mebibytes / base
         )
         one, two = (
-            command("sweep", "ring", "--vary", "gossip.rate=8,16", ranks=n, trials=6000).seconds for n in (1, 2)
+            command("sweep", "ring", "--vary", "gossip.rate=8,16", ranks=n, trials=30_000).seconds for n in (1, 2)
         )
-        yield Row("A sweep of 12,000 trials on two ranks, times one rank", one / two, at_least=1.7)
+        yield Row("A sweep of 60,000 trials on two ranks, times one rank", one / two, at_least=1.7)
