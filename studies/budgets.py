@@ -25,18 +25,26 @@ def rate_range(topology: Topology) -> tuple[float, float, float]:
 
 
 def boundary(
-    holds: Callable[[float], bool], least: float, guess: float, most: float
+    excess: Callable[[float], float], least: float, guess: float, most: float
 ) -> tuple[float | None, float | None]:
-    """The rates, 1% apart, just below and just above where `holds` starts to be true. None is out of range."""
-    below, above, rate = None, None, min(max(guess, least), most)
+    """The rates, 1% apart, just below and just above where `excess` falls to 0. None is out of range.
+
+    NaN counts as too much. `excess` is asked again for rates that it has seen, so it should remember them.
+    """
+    below, above, rate, turn = None, None, min(max(guess, least), most), 0
     while True:
-        below, above = (below, rate) if holds(rate) else (rate, above)
+        below, above = (below, rate) if excess(rate) <= 0 else (rate, above)
         if below is None and rate > least:
             rate = max(rate / 2, least)
         elif above is None and rate < most:
             rate = min(rate * 2, most)
         elif below and above and above > 1.011 * below:
-            rate = float(f"{math.sqrt(below * above):.3g}")
+            turn += 1
+            share = excess(below) / (excess(below) - excess(above))
+            aim = float(f"{below * (above / below) ** share:.3g}")
+            aim = float(f"{min(max(aim, 1.006 * below), above / 1.006):.3g}")
+            # Interpolation can creep, where the curve has steps, so every third turn halves the gap.
+            rate = aim if turn % 3 and below < aim < above else float(f"{math.sqrt(below * above):.3g}")
         else:
             return below, above
 
@@ -67,8 +75,9 @@ def measure_within_budget(
         replace(execution, engine="batch"),
     )
     trial = functools.cache(lambda rate: probe(pilot.changed({"gossip.rate": rate}), quick))
+    barely_over = math.nextafter(budget, math.inf)
     rate, _ = boundary(
-        lambda rate: trial(rate).get("bytes_per_epoch", 0) > budget, *rate_range(lay_out_network(scenario))
+        lambda rate: barely_over - trial(rate).get("bytes_per_epoch", 0), *rate_range(lay_out_network(scenario))
     )
     # The pilot's few trials may have been lucky.
     for _ in range(20):

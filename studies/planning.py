@@ -21,6 +21,7 @@ from .workers import Progress
 
 SWAP_SHARES = (0.5, 0.3, 0.2, 0.1, 0.05, 0.0, 0.7, 0.9)
 _MISSES = 3
+_STEP = 0.06  # a search's length is not known ahead, so each run counts as this share of what is left
 _KEPT = ("contacts_per_epoch", "bytes_per_epoch", "error_ratio", "error_ratio_low", "error_ratio_high", "nees")
 
 
@@ -53,11 +54,9 @@ def plan(
         topology = lay_out_network(base)
         least, guess, most = rate_range(topology)
         reserve(out, execution.team)
-        searches, rows = [Search(candidate, execution, within) for candidate in candidates], []
-        for search in searches:
-            rows.append(search.best(min(least, max_rate or most), guess, max_rate or most))
-            if progress:
-                progress(1 / len(searches))
+        tell = progress or (lambda _: None)
+        searches = [Search(one, execution, within, lambda share: tell(share / len(candidates))) for one in candidates]
+        rows = [search.best(min(least, max_rate or most), guess, max_rate or most) for search in searches]
         table = pd.DataFrame(rows).sort_values("contacts_per_epoch", kind="stable", ignore_index=True)
         tried = pd.DataFrame([row for search in searches for row in search.tried.values()])
         notices = [
@@ -71,8 +70,9 @@ def plan(
 class Search:
     """All rates see the same truth and noise, and a higher one only adds contacts, so the error falls with the rate."""
 
-    def __init__(self, scenario: Scenario, execution: Execution, within: float) -> None:
+    def __init__(self, scenario: Scenario, execution: Execution, within: float, progress: Progress) -> None:
         self.scenario, self.execution, self.within = scenario, execution, within * (1 + 1e-9)
+        self.progress, self.undone = progress, 1.0
         self.protocol = scenario.settings.gossip.protocol
         self.tried: dict[tuple[float, float | None], dict[str, Any]] = {}
 
@@ -83,12 +83,17 @@ class Search:
             self.tried[rate, share] = (
                 row | {key: summary.get(key, math.nan) for key in _KEPT} | {"note": summary.get("cannot_run", "")}
             )
+            self._advance(_STEP)
         return self.tried[rate, share]
+
+    def _advance(self, share_of_rest: float) -> None:
+        self.progress(self.undone * share_of_rest)
+        self.undone *= 1 - share_of_rest
 
     def least(self, share: float | None, key: str, least: float, guess: float, most: float) -> float | None:
         if self.at(0.0, share)[key] <= self.within:
             return 0.0
-        below, rate = boundary(lambda rate: self.at(rate, share)[key] <= self.within, least, guess, most)
+        below, rate = boundary(lambda rate: self.at(rate, share)[key] - self.within, least, guess, most)
         # With few trials or lossy links, one unlucky rate can stop a bisection early: look a little further down.
         tried, misses = below, 0
         while rate and tried and tried > least and misses < _MISSES:
@@ -97,6 +102,7 @@ class Search:
         return rate
 
     def best(self, least: float, guess: float, most: float) -> dict[str, Any]:
+        """The protocol's row in the plan."""
         shares = SWAP_SHARES if hasattr(self.scenario.settings.gossip, "swap_share") else (None,)
         rate, share = None, shares[0]
         for candidate in shares:
@@ -105,24 +111,18 @@ class Search:
                 found = self.least(candidate, "error_ratio", least, rate or guess, most)
                 if found is not None and (rate is None or found < rate):
                     rate, share = found, candidate
+        row = dict.fromkeys(("protocol", "rate", "rate_low", "rate_high", "swap_share", *_KEPT), math.nan)
         if rate is None:
-            closest = min(
-                (row["error_ratio"] for row in self.tried.values() if row["error_ratio"] >= 0), default=math.inf
-            )
-            note = (
-                self.at(most, share)["note"]
-                or f"Not reached at any rate up to {most:g}; the closest was a factor of {closest:.3g}."
-            )
-            return dict.fromkeys(("protocol", "rate", "rate_low", "rate_high", "swap_share", *_KEPT), math.nan) | {
-                "protocol": self.protocol,
-                "note": note,
+            answer = {"protocol": self.protocol, "note": self.at(most, share)["note"] or self._shortfall(most)}
+        else:
+            low, high = (self.least(share, f"error_ratio_{end}", least, rate or guess, most) for end in ("low", "high"))
+            answer = self.at(rate, share) | {
+                "rate_low": math.nan if low is None else min(low, rate),
+                "rate_high": math.nan if high is None else max(high, rate),
             }
-        low, high = (
-            self.least(share, f"error_ratio_{end}", least, guess if rate == 0 else rate, most)
-            for end in ("low", "high")
-        )
-        bounds = {
-            "rate_low": math.nan if low is None else min(low, rate),
-            "rate_high": math.nan if high is None else max(high, rate),
-        }
-        return {"protocol": self.protocol, "rate": rate} | bounds | self.at(rate, share)
+        self._advance(1.0)
+        return row | answer
+
+    def _shortfall(self, most: float) -> str:
+        closest = min((row["error_ratio"] for row in self.tried.values() if row["error_ratio"] >= 0), default=math.inf)
+        return f"Not reached at any rate up to {most:g}; the closest was a factor of {closest:.3g}."
