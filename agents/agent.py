@@ -1,6 +1,6 @@
 """The sensor agent of the SimPy and MPI engines. It knows its own readings, the model and what it has been sent."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +17,13 @@ class Call(NamedTuple):
     partner: int
     purpose: int
     delay: int  # of the partner's message
+
+
+class Diary(NamedTuple):
+    """An agent's calls. They are made one by one, since a list of them would keep the garbage collector busy."""
+
+    counts: list[int]  # by epoch
+    calls: Iterator[Call]
 
 
 class Letter(NamedTuple):
@@ -42,11 +49,10 @@ class Duty:
         self.task, self.takes_late, self.me, self.steps = job.task, job.takes_late, me, steps
         self.late: list[tuple[int, Call, Floats]] = []
 
-    def assign(
-        self, memory: Floats, given: Floats, alive: list[bool], calls: list[list[Call]], records: Floats
-    ) -> None:
-        self.memory, self.given, self.alive, self.calls, self.records = memory, given, alive, calls, records
-        self.costs: list[tuple[int, int, int]] = []
+    def assign(self, memory: Floats, given: Floats, alive: list[bool], diary: Diary, records: Floats) -> None:
+        self.memory, self.given, self.alive, self.records = memory, given, alive, records
+        self.counts, self.calls = diary
+        self.costs: list[int] = []  # in threes: a contact's serial number, and what each end sent
 
     def sense(self, t: int, epoch: int) -> None:
         self.steps.begin(self.task, self.memory, self.me, epoch, self.given[t], self.records[t])
@@ -65,7 +71,7 @@ class Duty:
 
     def hear(self, t: int, epoch: int, call: Call, sent: Letter, reply: Letter) -> None:
         if self.me < call.partner:
-            self.costs.append((call.serial, sent.cost, reply.cost))
+            self.costs += call.serial, sent.cost, reply.cost
         if reply.cost and call.delay == 0 and self.alive[t]:
             self._absorb(epoch, call, reply.content)
         elif reply.cost and call.delay > 0 and self.takes_late:
@@ -83,7 +89,8 @@ def live(duties: Sequence[Duty], epochs: range, post: Post) -> Generator[Any, Le
     for t, epoch in enumerate(epochs):
         for duty in duties:
             duty.sense(t, epoch)
-            for call in duty.calls[t]:
+            for _ in range(duty.counts[t]):
+                call = next(duty.calls)
                 letter = duty.speak(t, epoch, call)
                 reply = post.exchange(call, letter)
                 duty.hear(t, epoch, call, letter, reply if type(reply) is Letter else (yield reply))

@@ -9,7 +9,7 @@ import simpy
 
 from ...core.arrays import Floats
 from ...network.topology import Topology
-from ..agent import Call, Duty, Letter, Steps, live
+from ..agent import Call, Diary, Duty, Letter, Steps, live
 from ..tasks import Job, Outcome, Stretch
 
 
@@ -81,12 +81,12 @@ class ProcessNetwork:
         outcome = Outcome.blank(job, stretch, len(mine))
         ends = self.topology.ends[contacts.links]
         c, end = np.nonzero((ends >= mine.start) & (ends < mine.stop))
-        details = (c + self.serial, ends[c, 1 - end], contacts.purposes[c], stretch.delays[c, 1 - end])
-        calls: list[list[list[Call]]] = [[[] for _ in stretch.alive] for _ in mine]
-        listed = map(partial(tuple.__new__, Call), zip(*(column.tolist() for column in details), strict=True))
-        for i, t, call in zip((ends[c, end] - mine.start).tolist(), contacts.epochs()[c].tolist(), listed, strict=True):
-            calls[i][t].append(call)
+        owners, epochs = ends[c, end] - mine.start, len(stretch.alive)
+        details = np.stack([c + self.serial, ends[c, 1 - end], contacts.purposes[c], stretch.delays[c, 1 - end]])
+        counts = np.bincount(owners * epochs + contacts.epochs()[c], minlength=len(mine) * epochs).reshape(-1, epochs)
+        shares = np.split(details[:, np.argsort(owners, kind="stable")], counts.sum(axis=1).cumsum()[:-1], axis=1)
         for i, me in enumerate(mine):
+            diary = Diary(counts[i].tolist(), map(partial(tuple.__new__, Call), zip(*shares[i].tolist(), strict=True)))
             given, alive = stretch.given[:, me].copy(), stretch.alive[:, me].tolist()
-            self.agents[i][j].assign(memories[i], given, alive, calls[i], outcome.records[:, i])
+            self.agents[i][j].assign(memories[i], given, alive, diary, outcome.records[:, i])
         return outcome
