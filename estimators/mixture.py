@@ -65,7 +65,7 @@ def _scalar_update(noise: NoiseMixture, estimate: Floats, part: Floats, prior: f
     cross = scratch(size)
     innovation, spread = compare(estimate, part, cross, size)
     R, square = part[length(size) + 1], innovation * innovation
-    total = faulty = precision = precision_squared = left = widest = 0.0
+    total = faulty = precision = deviation = left = widest = 0.0
     for j in range(len(noise.scales) - 1, -1, -1):
         weight, scale = _component(noise, j, prior, square / R)
         if weight > 0.0:
@@ -76,13 +76,13 @@ def _scalar_update(noise: NoiseMixture, estimate: Floats, part: Floats, prior: f
                 widest = inverse
             else:
                 weight *= math.exp(-0.5 * square * (inverse - widest))
-            total += weight
+            if weight > 0.0:  # a running variance, or a wild innovation would magnify the rounding
+                gap, before, total = inverse - precision, total, total + weight
+                precision += gap * (weight / total)
+                deviation += gap * gap * before * (weight / total)
             faulty += weight if j >= noise.healthy else 0.0
-            precision += weight * inverse
-            precision_squared += weight * inverse * inverse
             left += weight * inverse * scale * R
-    precision /= total
-    scatter = square * max(precision_squared / total - precision * precision, 0.0) if noise.spread else 0.0
+    scatter = square * deviation / total if noise.spread else 0.0
     by = Correction(innovation * precision, precision - scatter, left / total + scatter * spread)
     correct(estimate, part, cross, by, size)
     return faulty / total

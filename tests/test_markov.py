@@ -95,6 +95,13 @@ def test_stretch_leaves_a_wild_reading_no_pull():
     assert abs(markov_filter([0, 1e6], **LEVEL, stretch=True).mean[1, 0]) < 1e-6
 
 
+@pytest.mark.parametrize("wild", [1e3, 1e9, 1e12, 1e37])
+def test_a_wild_reading_leaves_the_variance_of_the_wide_component(wild):
+    model = {"transition": 1.0, "process_noise": 0.1, "observation": 1.0, "noise": 0.3, "initial_covariance": 0.7}
+    found = markov_filter([wild], **model, initial_mean=0.0, scale=7.0)
+    assert found.covariance.item() == pytest.approx(1 / (1 / 0.7 + 1 / (0.3 * 7.0**2)), rel=1e-12)
+
+
 def test_recovery_follows_a_jump_that_stretch_alone_locks_out():
     readings = np.r_[np.zeros(20), np.full(80, 50.0)]
     assert markov_filter(readings, **LEVEL, stretch=True).mean[-1, 0] < 1
