@@ -36,6 +36,7 @@ from .protocols.base import GossipOptions, Setting, Wiring
 from .protocols.neighbours import all_links
 
 Table = TypeVar("Table", bound=Options)
+_DIVERGED = 1e100
 
 
 class Agent:
@@ -73,9 +74,10 @@ class Agent:
     def update(self, readings: ArrayLike) -> None:
         """Update `mean` and `covariance` by the scenario's filter, with one or more readings of this epoch."""
         node = self._node
-        rows = np.array(readings, dtype=float).reshape(-1, len(node.reading))
-        if not np.isin(rows[:, SENSOR], np.arange(node.model.observation.shape[1])).all():
+        flat, sensors = _floats(readings, "What Agent.update was given").flatten(), node.model.observation.shape[1]
+        if len(flat) % len(node.reading) or not np.isin(flat[SENSOR :: len(node.reading)], np.arange(sensors)).all():
             raise InputError("Agent.update takes readings as `Agent.reading` gives them.")
+        rows = flat.reshape(-1, len(node.reading))
         _store(node.estimate, node.model, self.mean, self.covariance, type(self).__name__)
         (_update if isinstance(node.filter, tuple) else update_with)(node, node.epoch, node.estimate, rows)
         self.mean, self.covariance = (part.copy() for part in unpack(node.estimate, node.model.size))
@@ -87,12 +89,23 @@ def _update(node: Node, epoch: int, estimate: Floats, readings: Floats) -> None:
 
 
 def _store(estimate: Floats, model: LinearModel, mean: Any, covariance: Any, author: str) -> None:
-    for name, target, value in zip(
-        ("mean", "covariance"), unpack(estimate, model.size), (mean, covariance), strict=True
-    ):
-        if np.shape(value) != target.shape:
-            raise InputError(f"{author} gave a {name} of shape {np.shape(value)}, but it must be {target.shape}.")
+    targets = unpack(estimate, model.size)
+    for name, target, value in zip(("mean", "covariance"), targets, (mean, covariance), strict=True):
+        array = _floats(value, f"{author} gave a {name} that")
+        if array.shape != target.shape:
+            raise InputError(f"{author} gave a {name} of shape {array.shape}, but it must be {target.shape}.")
+        # From an estimate that has diverged, NaN is a result. From a sound one it is a mistake.
+        if np.isnan(array).any() and (np.abs(estimate) < _DIVERGED).all():
+            raise InputError(f"{author} gave a {name} that holds NaN. A reading's missing values are NaN too.")
+    for target, value in zip(targets, (mean, covariance), strict=True):
         target[...] = value
+
+
+def _floats(value: Any, what: str) -> Floats:
+    try:
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is not one array of numbers: {value!r:.60}") from None
 
 
 class _AgentRules:
@@ -111,7 +124,7 @@ class _AgentRules:
 
     def speak(self, node: Node, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
         said = self.agents[node.me].speak(int(partner))
-        message = np.ravel([] if said is None else said)
+        message = _floats([] if said is None else said, f"What {self.kind.__name__}.speak returned").ravel()
         if len(message) > len(out):
             raise InputError(
                 f"{self.kind.__name__} sent {len(message)} numbers at once, but the limit here is {len(out)}."
@@ -133,6 +146,8 @@ def register_protocol(name: str, agent: type[Agent], **settings: Any) -> None:
 
     `settings` become keys of the [gossip] table, with these defaults, and are passed to the class's constructor.
     """
+    if not (isinstance(agent, type) and issubclass(agent, Agent)):
+        raise InputError(f"register_protocol('{name}') needs a subclass of Agent, but was given {agent!r:.60}.")
 
     class Custom(GossipOptions):
         def build(self, setting: Setting) -> Wiring:
@@ -145,7 +160,7 @@ def register_protocol(name: str, agent: type[Agent], **settings: Any) -> None:
             rules = _AgentRules(agent, {key: getattr(self, key) for key in settings}, setting)
             return Wiring(rules, schedule, lambda _: room, takes_late=True)
 
-    _register(PROTOCOLS, name, Custom, agent, settings)
+    _register(PROTOCOLS, name, Custom, agent, settings, given=0)
 
 
 class Reading(NamedTuple):
@@ -172,11 +187,20 @@ class _FunctionFilter:
                 C = sensor_matrix(model.observation, epoch, sensor, model.width, model.size)[seen]
                 R = sensor_matrix(model.noise, epoch, sensor, model.width, model.width)[np.ix_(seen, seen)]
                 reading = Reading(sensor, row[VALUES:][seen], C, R + row[ROUNDING] * np.eye(len(R)), row[PRIOR])
-                mean, P, *fault = self.function(
-                    *(part.copy() for part in unpack(estimate, model.size)), reading, **self.settings
-                )
-                _store(estimate, model, mean, P, "The filter")
-                row[FAULT] = fault[0] if fault else 0.0
+                row[FAULT] = self._apply(model, estimate, reading)
+
+    def _apply(self, model: LinearModel, estimate: Floats, reading: Reading) -> float:
+        answer = self.function(*(part.copy() for part in unpack(estimate, model.size)), reading, **self.settings)
+        if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):
+            raise InputError(
+                f"The filter returned {answer!r:.60}, but must return the mean, the covariance and, if it has one,"
+                " the fault probability."
+            )
+        _store(estimate, model, answer[0], answer[1], "The filter")
+        fault = _floats(answer[2] if len(answer) == 3 else 0.0, "The filter's fault probability")
+        if fault.size != 1 or fault < 0 or fault > 1:
+            raise InputError(f"The filter's fault probability is {fault}, but must be one number from 0 to 1.")
+        return fault.item()
 
 
 def register_filter(name: str, update: Callable[..., tuple[Any, ...]], **settings: Any) -> None:
@@ -190,14 +214,24 @@ def register_filter(name: str, update: Callable[..., tuple[Any, ...]], **setting
         def build(self) -> _FunctionFilter:
             return _FunctionFilter(update, {key: getattr(self, key) for key in settings})
 
-    _register(FILTERS, name, Custom, update, settings)
+    _register(FILTERS, name, Custom, update, settings, given=3)
 
 
-def _register(kinds: dict[str, type[Table]], name: str, base: type[Table], code: Any, settings: dict[str, Any]) -> None:
+def _register(
+    kinds: dict[str, type[Table]], name: str, base: type[Table], code: Any, settings: dict[str, Any], given: int
+) -> None:
+    """`code` will be called with `given` arguments before the settings."""
     if name in kinds and not kinds[name].users_code:
         raise InputError(f"'{name}' is built in. Register yours under another name.")
-    fields: dict[str, Any] = {key: (type(default), default) for key, default in settings.items()}
+    for key in settings:
+        if key in base.model_fields or hasattr(base, key) or key.startswith("_"):
+            raise InputError(f"'{name}' cannot have a setting called '{key}'. Choose another name.")
+    try:
+        inspect.signature(code).bind(*range(given), **settings)
+    except TypeError as error:
+        raise InputError(f"'{name}' cannot be called as it will be, with its settings: {error}.") from None
+    fields: dict[str, Any] = {key: (Any if value is None else type(value), value) for key, value in settings.items()}
     kinds[name] = create_model(name, __base__=base, **fields)
     kinds[name].users_code = name
-    with contextlib.suppress(OSError, TypeError):
-        kinds[name].users_code = inspect.getsource(code)
+    with contextlib.suppress(OSError, TypeError):  # the whole file, since helpers change the results too
+        kinds[name].users_code = "".join(inspect.findsource(code)[0])

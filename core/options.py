@@ -19,7 +19,7 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
     users_code: ClassVar[str] = ""
-    """The source of a kind that a user registered."""
+    """The source file of a kind that a user registered."""
 
     @model_validator(mode="before")
     @classmethod

@@ -84,3 +84,39 @@ def test_mistakes_in_own_code_are_explained():
         register_protocol("m-gikf", Agent)
     with pytest.raises(InputError, match="Did you mean 'weight'"):
         run("ring", {"gossip": {"protocol": "blend", "wieght": 1}})
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"finish": lambda self: setattr(self, "mean", self.mean * np.nan)}, "Mine gave a mean that holds NaN"),
+        ({"speak": lambda self, _: (self.mean, self.covariance)}, "Mine.speak returned is not one array"),
+        ({"speak": lambda self, _: {"mean": 1}}, "Mine.speak returned is not one array"),
+        ({"finish": lambda self: self.update(self.mean)}, "as `Agent.reading` gives them"),
+    ],
+)
+def test_an_agents_bad_output_is_refused(members, message):
+    register_protocol("mine", type("Mine", (Agent,), members))
+    with pytest.raises(InputError, match=message):
+        run("ring", SHORT | {"gossip.protocol": "mine"})
+
+
+@pytest.mark.parametrize(
+    ("update", "message"),
+    [(lambda mean, P, _: None, "returned None"), (lambda mean, P, _: (mean, P, 7.0), "is 7.0, but must be")],
+)
+def test_a_filters_bad_output_is_refused(update, message):
+    register_filter("mine", update)
+    with pytest.raises(InputError, match=message):
+        run("ring", SHORT | {"filter.kind": "mine"})
+
+
+def test_what_could_not_run_is_refused_when_it_is_registered():
+    with pytest.raises(InputError, match="needs a subclass of Agent"):
+        register_protocol("mine", Agent())
+    with pytest.raises(InputError, match="unexpected keyword argument 'w'"):
+        register_protocol("mine", Agent, w=1)
+    with pytest.raises(InputError, match="setting called 'rate'"):
+        register_protocol("mine", Agent, rate=1)
+    with pytest.raises(InputError, match="too many positional"):
+        register_filter("mine", lambda mean, reading: mean)
