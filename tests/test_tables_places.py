@@ -174,3 +174,8 @@ def test_a_graphs_longitudes_give_kilometres(file):
 def test_a_scenario_reports_what_it_skips_in_its_links(file, text, note):
     scenario = load_scenario({"model": {"kind": "random-walk", "process_noise": 1.0}, "network": {"file": file(text)}})
     assert any(note in notice.text for notice in prepare(scenario).notices)
+
+
+def test_axes_in_different_units_are_refused(file):
+    with pytest.raises(InputError, match="x is in m and y in km"):
+        read_positions(file("sensor,x (m),y (km)\na,1,2\n"))

@@ -190,6 +190,14 @@ def test_minutes_in_a_column_of_their_own_count(read):
     assert list(table.index) == [datetime(2024, 1, 1, 22, 30), datetime(2024, 1, 1, 23, 5)]
 
 
+def test_a_day_of_the_year_is_a_date(read):
+    table = read("year,doy,time,a\n2024,366,2330,1\n2025,1,30,2\n").table
+    assert list(table.index) == [datetime(2024, 12, 31, 23, 30), datetime(2025, 1, 1, 0, 30)] and list(table) == ["a"]
+    assert list(read("a,Year,DOY\n1,2024,60\n2,2024,61\n").table.index) == [datetime(2024, 2, 29), datetime(2024, 3, 1)]
+    with pytest.raises(InputError, match="line 3.*'366' is not a whole day of the year '2023'"):
+        read("year,doy,a\n2023,365,1\n2023,366,2\n")
+
+
 def test_frames_series_and_arrays_are_read_and_left_unchanged():
     frame = pd.DataFrame(VALUES, index=TIMES, columns=[7, 8])
     long = frame.rename_axis(index="time", columns="sensor").melt(ignore_index=False)

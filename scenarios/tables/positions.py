@@ -1,5 +1,6 @@
 """Where sensors stand, on a plane or on the globe."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ LONGITUDE = ("lon", "longitude", "long", "lng", "declongva")
 LATITUDE = ("lat", "latitude", "declatva")
 X = ("x", "easting", "east", "xcoord", "xpos", "posx", "position")
 Y = ("y", "northing", "north", "ycoord", "ypos", "posy")
+UNIT = re.compile(r"[(\[_ ](mm|cm|m|km|ft|mi)[)\]]?$")
 NAMES = (*SENSOR_NAMES, "label", "code")
 KEYWORDS = {*NAMES, *LONGITUDE, *LATITUDE, *X, *Y} - {"east", "north"}  # sensors have these names too
 
@@ -91,6 +93,9 @@ def _axes(table: Table) -> tuple[list[int], bool]:
     if lon is not None and lat is not None:
         return [lon, lat], True
     if x is not None and y is not None:
+        units = [found[1] for j in (x, y) if (found := UNIT.search(table.names[j].lower()))]
+        if len(set(units)) > 1:
+            raise InputError(f"{table.source}: x is in {units[0]} and y in {units[1]}. Give both in the same unit.")
         return [x, y], False
     if x is not None and lon is None and lat is None:
         table.notes.append("There is no column y, so the sensors stand on a line.")

@@ -1,8 +1,9 @@
 """Which columns of a table tell the time, and what time they tell."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
-from itertools import takewhile
+from calendar import isleap
+from datetime import date, timedelta, timezone, tzinfo
+from itertools import islice, takewhile
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,6 +18,7 @@ from .values import holds_numbers, numbers
 from .words import SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, WEAK_TIME_NAMES, is_date, is_missing, is_number, key, quoted
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+ORDINAL_DAYS = ("doy", "dayofyear", "yday", "jday", "julianday")
 MILITARY = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
 OFFSET = re.compile(r"(?:UTC|GMT) ?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
 
@@ -37,6 +39,8 @@ def time_columns(table: Table) -> list[int]:
         main = next((j for j in dated if j in named), dated[0])
     elif "year" in keys and "month" in keys:
         return _leading(keys, CALENDAR)
+    elif "year" in keys and (ordinal := table.find(ORDINAL_DAYS)) is not None:
+        return [keys.index("year"), ordinal, *_time_of_day(table, keys, clocks)]
     elif named or clocks:
         main = min(named + clocks, key=lambda j: (keys[j] not in STAMP_NAMES, keys[j].startswith("epoch"), j))
     elif keys and _first_is_time(table, keys):
@@ -45,10 +49,14 @@ def time_columns(table: Table) -> list[int]:
         return []
     if main in clocks:
         return [main]
-    parts = [] if ":" in samples[main] else clocks[:1]
-    if not parts and main in dated and ":" not in samples[main]:
-        parts = _leading(keys, CALENDAR[3:]) or [j for j in named if keys[j] == "time" and _is_military(table, j)][:1]
+    parts = [] if ":" in samples[main] else _time_of_day(table, keys, clocks) if main in dated else clocks[:1]
     return [main, *parts, *(j for j, name in enumerate(keys) if name == "tzcd" and j != main)]
+
+
+def _time_of_day(table: Table, keys: list[str], clocks: list[int]) -> list[int]:
+    """The columns that tell the time beside a bare date."""
+    military = (j for j, name in enumerate(keys) if name == "time" and _is_military(table, j))
+    return clocks[:1] or _leading(keys, CALENDAR[3:]) or list(islice(military, 1))
 
 
 def _leading(keys: list[str], parts: tuple[str, ...]) -> list[int]:
@@ -137,6 +145,8 @@ def _joined(table: Table, columns: list[int]) -> np.ndarray:
         parts += [np.full(len(table.lines), default, dtype=object) for default in "111000"[len(parts) :]]
         texts = [f"{y}-{m}-{d} {_clock(*clock)}" for y, m, d, *clock in zip(*parts, strict=True)]
         return np.array(texts, dtype=object)
+    if keys[1] in ORDINAL_DAYS:
+        parts[:2], columns = [_ordinal_dates(table, *columns[:2])], columns[1:]
     zones = [parts.pop()] if keys[-1] == "tzcd" else []
     days, *clock = parts
     if clock:
@@ -145,6 +155,16 @@ def _joined(table: Table, columns: list[int]) -> np.ndarray:
             clock = [[MILITARY.sub(r"\1:\2", cell.zfill(4)) for cell in clock[0]]]
         clock = [[_clock(*cells) for cells in zip(*clock, strict=True)]]
     return np.array([" ".join(cells) for cells in zip(days, *clock, *zones, strict=True)], dtype=object)
+
+
+def _ordinal_dates(table: Table, year: int, day: int) -> list[str]:
+    dates = []
+    for row, (y, d) in enumerate(zip(table.text(year), table.text(day), strict=True)):
+        whole = re.fullmatch(r"[1-9][0-9]{3} [0-9]{1,3}", f"{y} {d}")
+        if not whole or not 1 <= int(d) <= 365 + isleap(int(y)):
+            raise table.error(row, day, f"{quoted(d)} is not a whole day of the year {quoted(y)}.")
+        dates.append(str(date(int(y), 1, 1) + timedelta(days=int(d) - 1)))
+    return dates
 
 
 def _clock(hour: str, minute: str = "0", second: str = "0") -> str:
