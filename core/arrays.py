@@ -13,8 +13,12 @@ Bools = NDArray[np.bool_]
 
 
 def numbers(value: ArrayLike, name: str, *, missing: bool = False) -> Floats:
-    """`value` as a fresh float array. With `missing`, NaN is allowed."""
+    """`value` as a fresh float array. With `missing`, it may hold NaN or masked entries."""
     try:
+        if np.asarray(value).dtype.kind in "USc":  # NumPy would read "4" as 4, and drop imaginary parts
+            raise TypeError
+        if isinstance(value, np.ma.MaskedArray):  # and would pass off the fill values as readings
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None

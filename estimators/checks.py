@@ -18,7 +18,7 @@ Kind = TypeVar("Kind")
 
 def shaped(value: ArrayLike, name: str, *shapes: Shape, missing: bool = False, hint: str = "") -> Floats:
     """`value` as a fresh array of one of these shapes. With `missing`, it may hold NaN or masked entries."""
-    array = numbers(_unmasked(value), name, missing=missing)
+    array = numbers(value, name, missing=missing)
     if any(_fits(array.shape, shape) for shape in shapes):
         return array
     wanted = " or ".join(map(_described, shapes))
@@ -74,13 +74,6 @@ def check_bounded(covariances: Floats) -> None:
             f"The state's variance overflows at epoch {lost.argmax()}: transition makes it grow, and the readings "
             "do not hold it back. Check transition, or cut the series at its long gaps."
         )
-
-
-def _unmasked(value: Any) -> Any:
-    """NumPy's conversions drop a mask, and would pass off the fill values as readings."""
-    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf":
-        return np.ma.filled(value.astype(float), np.nan)
-    return value
 
 
 def _fits(actual: tuple[int, ...], wanted: Shape) -> bool:

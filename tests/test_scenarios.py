@@ -68,6 +68,7 @@ def network(options, sensors=None):
         ({"model.transition": [[1, 0], [0]]}, "model.transition must hold numbers only, in rows of equal length"),
         ({"model.transition": [[1, 0]]}, "must be square"),
         ({"model.initial_mean": [0.0]}, "model.initial_mean has 1 entries"),
+        ({"model.initial_mean": ["0", "0", "0"]}, "model.initial_mean must hold numbers only"),
         (
             {"network.links": [["a", "rely"]]},
             "network.links[0] names 'rely', which is not a sensor. Did you mean 'relay'",
