@@ -63,7 +63,7 @@ def plan(
             *check_network(topology),
             *(Notice("cannot", f"{r['protocol']}: {r['note']}", False) for r in rows if r["note"]),
         ]
-        found = Measurement({"within": within}, {"plan": table, "search": tried}, notices)
+        found = Measurement({"within": within, "max_rate": max_rate or most}, {"plan": table, "search": tried}, notices)
         return publish("plan", base, found if execution.team.leads else None, execution, out)
 
 
@@ -91,7 +91,8 @@ class Search:
         self.undone *= 1 - share_of_rest
 
     def least(self, share: float | None, key: str, least: float, guess: float, most: float) -> float | None:
-        if self.at(0.0, share)[key] <= self.within:
+        # Without talk the error may be so wild that its lower bound is 0, which says nothing.
+        if self.at(0.0, share)["error_ratio_high" if key.endswith("_high") else "error_ratio"] <= self.within:
             return 0.0
         below, rate = boundary(lambda rate: self.at(rate, share)[key] - self.within, least, guess, most)
         # With few trials or lossy links, one unlucky rate can stop a bisection early: look a little further down.
@@ -103,14 +104,21 @@ class Search:
 
     def best(self, least: float, guess: float, most: float) -> dict[str, Any]:
         """The protocol's row in the plan."""
-        shares = SWAP_SHARES if hasattr(self.scenario.settings.gossip, "swap_share") else (None,)
-        rate, share = None, shares[0]
-        for candidate in shares:
-            # Another share is searched only if it does better at the best rate so far.
-            if rate is None or self.at(rate, candidate)["error_ratio"] < self.at(rate, share)["error_ratio"]:
-                found = self.least(candidate, "error_ratio", least, rate or guess, most)
-                if found is not None and (rate is None or found < rate):
-                    rate, share = found, candidate
+        shares: tuple[float | None, ...] = (
+            SWAP_SHARES if hasattr(self.scenario.settings.gossip, "swap_share") else (None,)
+        )
+        share, unsearched = shares[0], list(shares[1:])
+        rate = self.least(share, "error_ratio", least, guess, most)
+        while unsearched and rate != 0:
+            # Of the other shares, only the best at the rate so far is searched, and only if it does better there.
+            errors = {one: self.at(rate or most, one)["error_ratio"] for one in (share, *unsearched)}
+            rival = min(errors, key=lambda one: errors[one] if errors[one] >= 0 else math.inf)
+            if rival == share:
+                break
+            unsearched.remove(rival)
+            found = self.least(rival, "error_ratio", least, rate or guess, most)
+            if found is not None and (rate is None or found < rate):
+                rate, share = found, rival
         row = dict.fromkeys(("protocol", "rate", "rate_low", "rate_high", "swap_share", *_KEPT), math.nan)
         if rate is None:
             answer = {"protocol": self.protocol, "note": self.at(most, share)["note"] or self._shortfall(most)}
