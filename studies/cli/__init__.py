@@ -77,6 +77,9 @@ def main() -> None:
         except MemoryError:
             print("There is not enough memory for this run.", file=sys.__stderr__)
             sys.exit(1)
+        except ChildProcessError as error:
+            print(error, file=sys.stderr)
+            sys.exit(1)
         except SystemExit as stop:
             if stop.code == _INTERRUPTED:
                 print("Interrupted.", file=sys.stderr)
