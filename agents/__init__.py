@@ -9,4 +9,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Agent", "Reading", "register_filter", "register_protocol"]
 
-__getattr__ = on_demand(__name__, {"custom": __all__})
+__getattr__, __dir__ = on_demand(__name__, {"custom": __all__})

@@ -5,8 +5,8 @@ from importlib import import_module
 from typing import Any
 
 
-def on_demand(package: str, homes: dict[str, list[str]]) -> Callable[[str], Any]:
-    """A module `__getattr__` for `package`; `homes` lists the names that each of its modules provides."""
+def on_demand(package: str, homes: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A module's `__getattr__` and `__dir__`; `homes` lists the names that each module of `package` provides."""
 
     def find(name: str) -> Any:
         for module, names in homes.items():
@@ -14,4 +14,4 @@ def on_demand(package: str, homes: dict[str, list[str]]) -> Callable[[str], Any]
                 return getattr(import_module(f".{module}", package), name)
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return find
+    return find, lambda: [name for names in homes.values() for name in names]

@@ -54,7 +54,7 @@ __all__ = [
     "windowed_bucket_filter",
 ]
 
-__getattr__ = on_demand(
+__getattr__, __dir__ = on_demand(
     __name__,
     {
         "consensus": ["exact_detection_errors"],

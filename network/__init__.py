@@ -9,4 +9,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Routing", "routing_matrix", "select_paths"]
 
-__getattr__ = on_demand(__name__, {"routing": ["Routing", "routing_matrix", "select_paths"]})
+__getattr__, __dir__ = on_demand(__name__, {"routing": ["Routing", "routing_matrix", "select_paths"]})

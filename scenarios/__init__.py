@@ -19,7 +19,7 @@ __all__ = [
     "read_readings",
 ]
 
-__getattr__ = on_demand(
+__getattr__, __dir__ = on_demand(
     __name__,
     {
         "examples": ["copy_example", "list_examples"],

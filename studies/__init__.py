@@ -29,7 +29,7 @@ __all__ = [
     "sweep",
 ]
 
-__getattr__ = on_demand(
+__getattr__, __dir__ = on_demand(
     __name__,
     {
         "data.cleaning": ["clean"],

@@ -24,7 +24,7 @@ __all__ = [
     "write_table",
 ]
 
-__getattr__ = on_demand(
+__getattr__, __dir__ = on_demand(
     __name__,
     {
         "links": ["read_links"],
