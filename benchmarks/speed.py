@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 from gossipsense.studies import run
@@ -24,6 +25,10 @@ def ours(trials: int, changes: dict[str, Any] | None = None, **options: Any) -> 
     return Runner(trials, lambda: run("ring", changes, **options).summary["predicted_trace_mean"])
 
 
+def repeated(times: int, trial: Callable[[], float]) -> Runner:
+    return Runner(times, lambda: [trial() for _ in range(times)][-1])
+
+
 def beside_a_thread(runner: Runner) -> Runner:
     """As in a notebook, where other threads rule out a fork."""
 
@@ -34,7 +39,7 @@ def beside_a_thread(runner: Runner) -> Runner:
     return Runner(runner.trials, call)
 
 
-def seconds_each(runners: dict[str, Runner], rounds: int = 3) -> dict[str, float]:
+def seconds_each(runners: dict[str, Runner], rounds: int = 4) -> dict[str, float]:
     """For one agent and epoch. All runners must have come to the same answer."""
     traces: dict[str, float] = {}
     times = race(*(lambda name=name: traces.update({name: runners[name].call()}) for name in runners), rounds=rounds)
@@ -45,15 +50,16 @@ def seconds_each(runners: dict[str, Runner], rounds: int = 3) -> dict[str, float
 
 def rows() -> Iterator[Row]:
     world = ring()
+    # Each takes about two seconds. A shorter turn would more often fall wholly in one of the machine's quiet spells.
     took = seconds_each(
         {
-            "filterpy": Runner(1, lambda: filterpy_loop(world, EPOCHS)),
+            "filterpy": repeated(5, lambda: filterpy_loop(world, EPOCHS)),
             "batch": ours(2000),
-            "two cores": ours(2000, jobs=2),
-            "two threads": beside_a_thread(ours(2000, jobs=2)),
-            "scored": Runner(1, lambda: filterpy_loop(world, EPOCHS, scores=True)),
+            "two cores": ours(4000, jobs=2),
+            "two threads": beside_a_thread(ours(3000, jobs=2)),
+            "scored": repeated(4, lambda: filterpy_loop(world, EPOCHS, scores=True)),
             "numpy": Runner(200, lambda: numpy_script(world, EPOCHS, 200)),
-            "soup": Runner(0.5, lambda: stone_soup_loop(world, EPOCHS // 2)),
+            "soup": Runner(1, lambda: stone_soup_loop(world, EPOCHS)),
             "simpy": ours(20, engine="simpy"),
             "messages": ours(1000, {"radio.resolution": 1e-9}),  # rounding rules out the short cut
             **{kind: ours(500, {"filter.kind": kind}) for kind in ROBUST},
@@ -73,7 +79,8 @@ def rows() -> Iterator[Row]:
     yield Row("SimPy, times the FilterPy loop", filterpy / took["simpy"], at_least=3)
     for kind in ROBUST:
         yield Row(f"Filter {kind}: batch on one core, times the plain FilterPy loop", filterpy / took[kind])
-    for size, trials in ((2, 2000), (12, 300), (40, 40)):
+    for size, trials in ((2, 2000), (12, 200), (40, 20)):
         changes = {"model.frequencies": frequencies(size), "model.growth": growth(size)}
-        peer, own = race(lambda size=size: filterpy_loop(ring(size), EPOCHS), ours(trials, changes).call, rounds=2)
-        yield Row(f"State size {size}: batch on one core, times the FilterPy loop", peer * trials / own)
+        peer, own = repeated(4, partial(filterpy_loop, ring(size), EPOCHS)), ours(trials, changes)
+        took = seconds_each({"filterpy": peer, "batch": own})
+        yield Row(f"State size {size}: batch on one core, times the FilterPy loop", took["filterpy"] / took["batch"])
