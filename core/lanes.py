@@ -14,15 +14,17 @@ from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, register_model, type_callable
 
 from .arrays import Floats
+from .compiled import accessor
+from .memory import view
 
 LANES = 8
 Lanes = Any
 
 
-def slots(count: int) -> Floats:
-    """Space for `count` lanes, none of which straddles two cache lines."""
-    space = np.empty((count + 1) * LANES)
-    return space[-space.ctypes.data % (8 * LANES) // 8 :][: count * LANES]
+@accessor
+def aligned(space: Floats) -> Floats:
+    """Flat space less one slot, placed so that no slot straddles two cache lines."""
+    return view(space, -int(np.int64(space.ctypes.data)) // 8 % LANES, len(space) - LANES)
 
 
 def gather(array: Floats, offset: int, stride: int, count: int) -> Lanes:

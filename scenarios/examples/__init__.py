@@ -17,7 +17,7 @@ def list_examples() -> dict[str, str]:
 
 def example_files(name: str) -> list[Path]:
     """The scenario, and then its data files."""
-    if name not in list_examples():
+    if name not in (path.stem for path in _HERE.glob("*.toml")):
         raise InputError(f"'{name}' is not a bundled example. {suggestion(name, list_examples())}")
     return [_HERE / f"{name}.toml", *sorted(_HERE.glob(f"{name}_*.csv"))]
 

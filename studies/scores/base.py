@@ -39,7 +39,8 @@ class Timeline(NamedTuple):
         return self.scored.stop
 
     def rows_of(self, epochs: range) -> Ints:
-        return (np.arange(epochs.start, epochs.stop) - self.warmup) // self.stride + self.scored.start
+        shift = self.scored.start * self.stride - self.warmup
+        return np.arange(epochs.start + shift, epochs.stop + shift) // self.stride
 
     def starts(self) -> Ints:
         """Each row's first epoch."""

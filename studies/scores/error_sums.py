@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.compiled import kernel, loop
-from ...core.lanes import LANES, Lanes, gather, load, slots, store, zero_up_to
+from ...core.lanes import LANES, Lanes, aligned, gather, load, store, zero_up_to
 from ...core.memory import Size, clear, length, scratch, unsigned, view
 from ...core.rows import copy
 from ...estimators.linear import estimate_length
@@ -39,7 +39,7 @@ class Scored(NamedTuple):
 
 def add_errors(sums: Sums, size: Size, scored: Scored) -> None:
     n = length(size)
-    _score(sums, size, scored, slots(n * (n + 3) // 2))
+    _score(sums, size, scored, np.empty((n * (n + 3) // 2 + 1) * LANES))
 
 
 @loop
@@ -57,7 +57,7 @@ def _score(sums: Sums, size: Size, scored: Scored, space: Floats) -> None:
             for lane in range(count):
                 copy(truths[lane], view(scored.truth, when * length(size), size), size)
                 when, who = (when + 1, 0) if who + 1 == agents else (when, who + 1)
-            _compare(found, records, truths, space, size)
+            _compare(found, records, truths, aligned(space), size)
         for lane in range(count):
             sensor, row = unsigned(scored.first + agent), scored.rows[unsigned(t)]
             if scored.alive[unsigned(t), sensor]:
