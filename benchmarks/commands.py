@@ -18,7 +18,7 @@ def rows() -> Iterator[Row]:
         yield Row("`--help`, seconds", launch("gossipsense", "--help").seconds, at_most=1)
         small = {"epochs": 200, "trials": 2}
         yield Row("First run, which compiles, seconds", command("run", "ring", **small).seconds, at_most=60)
-        yield Row("Small warm run, seconds", min(command("run", "ring", **small).seconds for _ in range(2)), at_most=3)
+        yield Row("Small warm run, seconds", [command("run", "ring", **small).seconds for _ in range(5)], at_most=3)
         command("run", "ring", ranks=2, **small)
         short, long = (command("run", "ring", ranks=20, epochs=epochs, trials=2).seconds for epochs in (200, 5200))
         yield Row("That run on 20 ranks and two cores, seconds", short)

@@ -10,7 +10,7 @@ from gossipsense.studies import run
 
 from .harness import Row, launch, race
 
-EPOCHS, TRIALS = 1000, 1000
+EPOCHS, TRIALS = 1000, 2000
 
 
 def numpy_script() -> float:
@@ -37,7 +37,7 @@ def numpy_script() -> float:
 def rows() -> Iterator[Row]:
     changes = {"epochs": EPOCHS, "trials": TRIALS}
     peer, one, both = race(
-        numpy_script, lambda: run("detection", changes, jobs=1), lambda: run("detection", changes, jobs=2), rounds=2
+        numpy_script, lambda: run("detection", changes, jobs=1), lambda: run("detection", changes, jobs=2), rounds=5
     )
     yield Row("Detection: batch on one core, times NumPy vectorised over trials", peer / one, at_least=1)
     yield Row("Detection: batch on two cores, times that script", peer / both)

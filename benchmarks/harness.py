@@ -7,34 +7,38 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Row(NamedTuple):
     what: str
-    value: float
+    value: Any  # a number, or one for each round
     at_least: float | None = None
     at_most: float | None = None
 
     def __str__(self) -> str:
-        met = (self.at_least is None or self.value >= self.at_least) and (
-            self.at_most is None or self.value <= self.at_most
-        )
+        value = float(np.median(self.value))
+        met = (self.at_least is None or value >= self.at_least) and (self.at_most is None or value <= self.at_most)
         target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}" if self.at_most else ""
-        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        return f"| {self.what} | {value} | {target}{'' if met else ', missed'} |"
+        spread = f" ({_short(min(self.value))} to {_short(max(self.value))})" if np.ndim(self.value) else ""
+        return f"| {self.what} | {_short(value)}{spread} | {target}{'' if met else ', missed'} |"
 
 
-def race(*runners: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each runner's best time in seconds, warm. They take turns, so a busy spell on the machine hits all."""
-    best = [float("inf")] * len(runners)
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def race(*runners: Callable[[], object], rounds: int = 5) -> list[np.ndarray]:
+    """Each runner's seconds in each round, warm. They take turns, so a ratio within a round spans only a short time."""
+    times = np.empty((len(runners), rounds + 1))
     for lap in range(rounds + 1):
         for i, runner in enumerate(runners):
             start = time.perf_counter()
             runner()
-            if lap:
-                best[i] = min(best[i], time.perf_counter() - start)
-    return best
+            times[i, lap] = time.perf_counter() - start
+    return list(times[:, 1:])
 
 
 def peak_bytes(runner: Callable[[], object]) -> int:

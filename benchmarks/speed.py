@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gossipsense.studies import run
 
 from .harness import Row, race
@@ -39,7 +41,7 @@ def beside_a_thread(runner: Runner) -> Runner:
     return Runner(runner.trials, call)
 
 
-def seconds_each(runners: dict[str, Runner], rounds: int = 4) -> dict[str, float]:
+def seconds_each(runners: dict[str, Runner], rounds: int = 7) -> dict[str, np.ndarray]:
     """For one agent and epoch. All runners must have come to the same answer."""
     traces: dict[str, float] = {}
     times = race(*(lambda name=name: traces.update({name: runners[name].call()}) for name in runners), rounds=rounds)
@@ -50,7 +52,7 @@ def seconds_each(runners: dict[str, Runner], rounds: int = 4) -> dict[str, float
 
 def rows() -> Iterator[Row]:
     world = ring()
-    # Each takes about two seconds. A shorter turn would more often fall wholly in one of the machine's quiet spells.
+    # Each takes about two seconds, so that all meet the machine's busy and quiet spells alike.
     took = seconds_each(
         {
             "filterpy": repeated(5, lambda: filterpy_loop(world, EPOCHS)),
@@ -82,5 +84,7 @@ def rows() -> Iterator[Row]:
     for size, trials in ((2, 2000), (12, 200), (40, 20)):
         changes = {"model.frequencies": frequencies(size), "model.growth": growth(size)}
         peer, own = repeated(4, partial(filterpy_loop, ring(size), EPOCHS)), ours(trials, changes)
-        took = seconds_each({"filterpy": peer, "batch": own})
-        yield Row(f"State size {size}: batch on one core, times the FilterPy loop", took["filterpy"] / took["batch"])
+        theirs, mine = race(peer.call, own.call)
+        yield Row(
+            f"State size {size}: batch on one core, times the FilterPy loop", theirs / peer.trials * trials / mine
+        )

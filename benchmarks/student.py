@@ -41,8 +41,12 @@ def rows() -> Iterator[Row]:
     ours = [partial(effects_filter, readings, model, robustness=robust) for robust in METHODS.values()]
     peer, gaussian, student, chain = race(partial(_numpy_filter, readings, model), *ours, rounds=20)
     yield Row("Gaussian filter on 256 x 50, times the cost of one in NumPy", gaussian / peer)
-    yield Row("Student-t filter, times the cost of the faster Gaussian one", student / min(peer, gaussian), at_most=10)
-    yield Row("Fault-chain filter, times the cost of the faster Gaussian one", chain / min(peer, gaussian), at_most=10)
+    yield Row(
+        "Student-t filter, times the cost of the faster Gaussian one", student / np.minimum(peer, gaussian), at_most=10
+    )
+    yield Row(
+        "Fault-chain filter, times the cost of the faster Gaussian one", chain / np.minimum(peer, gaussian), at_most=10
+    )
     cases = _data(50, 256), _data(500, 256), _data(50, 2560)
     for name, method in (("filter", effects_filter), ("smoother", effects_smooth)):
         runners = [partial(method, *case, robustness=METHODS["Student-t"]) for case in cases]
