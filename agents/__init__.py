@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING
 from ..core.exports import on_demand
 
 if TYPE_CHECKING:
-    from .custom import Agent, Reading, register_filter, register_protocol
+    from .plugins.filters import Reading, register_filter
+    from .plugins.protocols import Agent, register_protocol
 
 __all__ = ["Agent", "Reading", "register_filter", "register_protocol"]
 
-__getattr__, __dir__ = on_demand(__name__, {"custom": __all__})
+__getattr__, __dir__ = on_demand(
+    __name__, {"plugins.filters": ["Reading", "register_filter"], "plugins.protocols": ["Agent", "register_protocol"]}
+)

@@ -1,0 +1,1 @@
+"""Users' own protocols and filters, in plain Python. They run uncompiled, on every engine."""

@@ -1,0 +1,127 @@
+"""A user's protocol: a subclass of Agent, and the rules that run it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Floats
+from ...core.compiled import loop
+from ...core.errors import CannotRun, InputError
+from ...estimators.linear import (
+    SENSOR,
+    estimate_length,
+    reading_length,
+    unpack,
+)
+from ...network.contacts import AGGREGATE, random_contacts
+from ..node import Node, update_with
+from ..protocols import PROTOCOLS
+from ..protocols.base import GossipOptions, Setting, Wiring
+from ..protocols.neighbours import all_links
+from .checks import floats, register, store
+
+
+class Agent:
+    """Subclass this to write a protocol. There is one instance for each sensor and trial.
+
+    In each epoch `begin` is called, then `speak` and `listen` for each contact, then `finish`, which must leave the
+    filtered estimate in `mean` and `covariance`. The prediction to the next epoch is made for you.
+    """
+
+    every_link = False
+    """Talk in whole rounds over every link, as many as the budget buys, instead of on random links."""
+
+    index: int
+    neighbours: tuple[int, ...]
+    epoch: int
+    mean: Floats
+    covariance: Floats
+    reading: Floats
+    """This epoch's own reading, as a flat array that may be sent on, and given to `update`."""
+    _node: Node
+
+    def begin(self) -> None:
+        """`mean` and `covariance` hold the prediction."""
+
+    def speak(self, partner: int) -> ArrayLike | None:
+        """The numbers to send, each of which is charged, or None for silence."""
+        return None
+
+    def listen(self, partner: int, message: Floats, age: int) -> None:
+        """Take in a flat message that was sent `age` epochs ago."""
+
+    def finish(self) -> None:
+        self.update(self.reading)
+
+    def update(self, readings: ArrayLike) -> None:
+        """Update `mean` and `covariance` by the scenario's filter, with one or more readings of this epoch."""
+        node = self._node
+        flat, sensors = floats(readings, "What Agent.update was given").flatten(), node.model.observation.shape[1]
+        if len(flat) % len(node.reading) or not np.isin(flat[SENSOR :: len(node.reading)], np.arange(sensors)).all():
+            raise InputError("Agent.update takes readings as `Agent.reading` gives them.")
+        rows = flat.reshape(-1, len(node.reading))
+        store(node.estimate, node.model, self.mean, self.covariance, type(self).__name__)
+        (_update if isinstance(node.filter, tuple) else update_with)(node, node.epoch, node.estimate, rows)
+        self.mean, self.covariance = (part.copy() for part in unpack(node.estimate, node.model.size))
+
+
+@loop
+def _update(node: Node, epoch: int, estimate: Floats, readings: Floats) -> None:
+    update_with(node, epoch, estimate, readings)
+
+
+class _AgentRules:
+    def __init__(self, kind: type[Agent], settings: dict[str, Any], setting: Setting) -> None:
+        self.kind, self.settings, self.graph = kind, settings, setting.topology.graph
+        self.agents: dict[int, Agent] = {}
+
+    def prepare(self, node: Node) -> None:
+        if node.epoch == 0:
+            self.agents[node.me] = self.kind(**self.settings)
+            self.agents[node.me].index, self.agents[node.me].neighbours = int(node.me), tuple(self.graph[node.me])
+        agent = self.agents[node.me]
+        agent._node, agent.epoch, agent.reading = node, node.epoch, node.reading.copy()
+        agent.mean, agent.covariance = (part.copy() for part in unpack(node.estimate, node.model.size))
+        agent.begin()
+
+    def speak(self, node: Node, partner: int, purpose: int, out: Floats) -> tuple[int, int]:
+        said = self.agents[node.me].speak(int(partner))
+        message = floats([] if said is None else said, f"What {self.kind.__name__}.speak returned").ravel()
+        if len(message) > len(out):
+            raise InputError(
+                f"{self.kind.__name__} sent {len(message)} numbers at once, but the limit here is {len(out)}."
+            )
+        out[: len(message)] = message
+        return len(message), len(message)
+
+    def listen(self, node: Node, partner: int, purpose: int, age: int, message: Floats) -> None:
+        self.agents[node.me].listen(int(partner), message.copy(), int(age))
+
+    def fuse(self, node: Node) -> None:
+        agent = self.agents[node.me]
+        agent.finish()
+        store(node.estimate, node.model, agent.mean, agent.covariance, self.kind.__name__)
+
+
+def register_protocol(name: str, agent: type[Agent], **settings: Any) -> None:
+    """Make `gossip.protocol = name` run this subclass of Agent.
+
+    `settings` become keys of the [gossip] table, with these defaults, and are passed to the class's constructor.
+    """
+    if not (isinstance(agent, type) and issubclass(agent, Agent)):
+        raise InputError(f"register_protocol('{name}') needs a subclass of Agent, but was given {agent!r:.60}.")
+
+    class Custom(GossipOptions):
+        def build(self, setting: Setting) -> Wiring:
+            if math.isinf(setting.rate):
+                raise CannotRun(f"'{name}' needs a finite gossip.rate.")
+            schedule = random_contacts(setting.topology, {AGGREGATE: setting.rate}, self.strict)
+            if agent.every_link:
+                schedule = all_links(setting, name, [AGGREGATE], most=None)
+            room = 4 * (estimate_length(setting.model.size) + setting.topology.sensors * reading_length(setting.model))
+            rules = _AgentRules(agent, {key: getattr(self, key) for key in settings}, setting)
+            return Wiring(rules, schedule, lambda _: room, takes_late=True)
+
+    register(PROTOCOLS, name, Custom, agent, settings, given=0)
