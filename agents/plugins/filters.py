@@ -9,16 +9,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...estimators.filters import FILTERS
-from ...estimators.linear import (
-    FAULT,
-    PRIOR,
-    ROUNDING,
-    SENSOR,
-    VALUES,
-    LinearModel,
-    sensor_matrix,
-    unpack,
-)
+from ...estimators.linear import FAULT, PRIOR, ROUNDING, SENSOR, VALUES, LinearModel, sensor_matrix, unpack
 from ...estimators.local import FaultChain, FilterOptions
 from .checks import floats, register, store
 
