@@ -8,30 +8,30 @@ export PATH := $(abspath $(BIN)):$(PATH)
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
-	touch $@
+EXTRAS_installed := mpich
+EXTRAS_developing := mpich,test,lint
+EXTRAS_measuring := mpich,bench
 
-$(VENV)/.with-%: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,$*]"
+$(VENV)/.installed $(VENV)/.developing $(VENV)/.measuring: $(VENV)/.%: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS_$*)]"
 	touch $@
 
 demo: install
 	$(BIN)/gossipsense sweep ring --vary gossip.rate=4,8,16,32,64,128,192,256 --out results/demo
 
-test: $(VENV)/.with-test
+test: $(VENV)/.developing
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # mypy cannot follow the package-dir mapping, so it is shown the folders under their installed names.
-lint: $(VENV)/.with-lint
+lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing/gossipsense
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/gossipsense/$$folder; done
 	MYPYPATH=build/typing $(BIN)/mypy -p gossipsense
 
-bench: $(VENV)/.with-bench
+bench: $(VENV)/.measuring
 	$(BIN)/python -m benchmarks
 
 clean:
