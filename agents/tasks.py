@@ -61,6 +61,17 @@ class Job(NamedTuple):
         return wider
 
 
+class Reader(Protocol):
+    """Compiled code that takes records as they are written. A whole stretch of them would not stay in the cache."""
+
+    @property
+    def keeps(self) -> bool:
+        """Whether the outcome must hold the records all the same."""
+
+    def read(self, start: int, records: Floats) -> None:
+        """Take the records, (epochs, agents, record length), from the stretch's epoch number `start` on."""
+
+
 class Stretch(NamedTuple):
     """What befalls the agents in one job during consecutive epochs."""
 
@@ -69,6 +80,7 @@ class Stretch(NamedTuple):
     alive: Bools  # (epochs, sensors)
     contacts: Contacts
     delays: Ints  # (contacts, 2): for each end's message, how many epochs late it is, or LOST
+    reader: Reader | None = None  # given to a short cut, and only to that
 
 
 class Outcome(NamedTuple):
@@ -82,5 +94,5 @@ class Outcome(NamedTuple):
         return cls(np.empty((len(stretch.given), agents, job.record_length)), np.zeros(stretch.delays.shape, np.int32))
 
 
-ShortCut = Callable[[Any, Floats, Stretch, Outcome], None]
-"""Given the task and all agents' memories, fills in a stretch's outcome faster than the task's own steps would."""
+ShortCut = Callable[[Any, Floats, Stretch], Outcome]
+"""Given the task and all agents' memories, gives a stretch's outcome faster than the task's own steps would."""

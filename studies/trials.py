@@ -24,6 +24,7 @@ from .recording import Recording
 from .scores import scorers_for
 from .scores.base import Ratio, Step, Tally, Timeline
 from .scores.decisions import DecisionScores
+from .scores.errors import ErrorScores
 from .workers import Progress, in_processes, in_threads, may_fork
 
 _MOST_BLOCKS = 1000
@@ -66,6 +67,10 @@ class Trials:
         if self.engine == "batch" and experiment.deciding and fusable(experiment):
             checkpoints = next(scorer.epochs for scorer in self.scorers if isinstance(scorer, DecisionScores))
             self.fused = FusedDetection(experiment.deciding, self.timeline, checkpoints)
+        self.reads_at_once = None  # the scorer that a short cut hands its records to
+        if self.engine == "batch" and experiment.tracking and experiment.tracking.job.short_cut:
+            self.reads_at_once = next(scorer for scorer in self.scorers if isinstance(scorer, ErrorScores))
+        self.needs_records = any(scorer.needs_records for scorer in self.scorers if "estimation" in scorer.jobs)
         self.recording = None
         if record and experiment.tracking and (self.shared or self.team.leads):
             self.recording = Recording(experiment.tracking, self.timeline, self.team if self.shared else Team())
@@ -106,7 +111,7 @@ class Trials:
                 if self.fused:
                     self.fused.run(tally, streams, stretches)
                     continue
-                for job, step in self._steps(streams, stretches):
+                for job, step in self._steps(tally, streams, stretches):
                     for scorer in self.scorers:
                         if job.name in scorer.jobs:
                             scorer.add(tally, step)
@@ -122,12 +127,15 @@ class Trials:
             yield epochs
             progress(len(epochs) / self.work)
 
-    def _steps(self, streams: Streams, stretches_of_epochs: Iterable[range]) -> Iterator[tuple[Job, Step]]:
+    def _steps(
+        self, tally: Tally, streams: Streams, stretches_of_epochs: Iterable[range]
+    ) -> Iterator[tuple[Job, Step]]:
         experiment = self.experiment
         radio = Radio(experiment.settings.radio, experiment.topology, streams)
         worlds = [part.world(streams) for part in experiment.parts]
         timetables = [world.job.schedule(streams) for world in worlds]
         network = self._network([world.job for world in worlds])
+        keeps = self.needs_records or (streams.trial == 0 and self.recording is not None)
         for epochs in stretches_of_epochs:
             weather, rows = radio.weather(epochs), self.timeline.rows_of(epochs)
             scenes: list[Any] = [world.advance(epochs, weather.alive) for world in worlds]
@@ -135,7 +143,10 @@ class Trials:
             for world, scene, timetable in zip(worlds, scenes, timetables, strict=True):
                 contacts = timetable(epochs)
                 delays = radio.delays(contacts, weather, world.job.name)
-                stretches.append(Stretch(epochs.start, scene.given, weather.alive, contacts, delays))
+                reader = None
+                if self.reads_at_once and world.job.short_cut:
+                    reader = self.reads_at_once.reader(tally, rows, scene, weather.alive, keeps)
+                stretches.append(Stretch(epochs.start, scene.given, weather.alive, contacts, delays, reader))
             for world, scene, stretch, outcome in zip(
                 worlds, scenes, stretches, network.advance(stretches), strict=True
             ):

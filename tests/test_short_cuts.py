@@ -14,8 +14,7 @@ from gossipsense.estimators.pooling import pool
 from gossipsense.scenarios import load_scenario
 from gossipsense.scenarios.experiment import prepare
 from gossipsense.studies import run
-from gossipsense.studies.scores import error_sums
-from gossipsense.studies.scores.error_sums import BINS, COLUMNS, Scored, Sums, add_errors
+from gossipsense.studies.scores.error_sums import BINS, COLUMNS, ErrorReader, Sums, read_all, working_space
 from support import SHORT, Mixed, assert_same_results
 
 HARSH = {"loss": 0.3, "latency": 0.5, "down": 0.2, "downtime": 3}
@@ -27,7 +26,9 @@ HARSH = {"loss": 0.3, "latency": 0.5, "down": 0.2, "downtime": 3}
         ("ring", SHORT | {"radio": HARSH, "faults.missing": 0.2, "gossip.rate": 60}),
         ("ring", SHORT | {"sensors.count": 64, "gossip.rate": 900}),
         ("ring", SHORT | {"gossip.protocol": "swap-only", "gossip.strict": True, "radio.loss": 0.5}),
+        ("ring", SHORT | {"sensors.count": 7, "epochs": 43}),
         (Mixed().scenario(), {"radio": HARSH, "gossip.rate": 12}),
+        (Mixed().scenario(), {"data": None, "epochs": 31, "trials": 2}),
     ],
 )
 def test_mgikf_without_messages_has_the_outcome_of_agents_that_send_them(scenario, changes):
@@ -67,7 +68,7 @@ def test_readings_are_not_pooled_where_that_would_cost_digits():
     assert not pool(sensors(observation, noise * np.r_[1e-14, np.ones(7)][:, None, None]))
 
 
-def check_error_sums(n, epochs, agents, seed):
+def check_error_sums(n, epochs, agents, seed, read=read_all):
     rng = np.random.default_rng(seed)
     roots, means, truth = (
         rng.normal(size=(epochs, agents, n, 2 * n)),
@@ -79,7 +80,7 @@ def check_error_sums(n, epochs, agents, seed):
     records = np.concatenate([means[0], P.reshape(epochs, agents, -1), np.stack([traces, traces], 2), means[1]], axis=2)
     alive, (error, before) = rng.random((epochs, 2 + agents)) < 0.8, means - truth[:, None]
     sums = Sums(np.zeros((epochs, COLUMNS)), np.zeros((2 + agents, COLUMNS)), np.zeros((BINS, 2)), 1.0, 1)
-    add_errors(sums, fixed(n, 12), Scored(np.arange(epochs), records, truth, alive, 2))
+    read(ErrorReader(sums, fixed(n, 12), np.arange(epochs), truth, alive, 2, working_space(n)), records)
     nees = np.einsum("tsi,tsij,tsj->ts", error, np.linalg.pinv(P, 1e-10, hermitian=True), error) / n
     each = np.stack([np.ones_like(nees), traces, (before**2).sum(2), (error**2).sum(2), nees], 2) * alive[:, 2:, None]
     np.testing.assert_allclose(sums.timeline, each.sum(axis=1), rtol=1e-9)
@@ -92,7 +93,6 @@ def test_errors_summed_eight_at_a_time_are_numpys(n, epochs, agents, seed):
     check_error_sums(n, epochs, agents, seed)
 
 
-def test_lanes_mean_the_same_uncompiled(monkeypatch):
-    monkeypatch.setattr(error_sums, "_score", plain(error_sums._score))
+def test_lanes_mean_the_same_uncompiled():
     with np.errstate(divide="ignore"):
-        check_error_sums(4, 3, 5, seed=0)
+        check_error_sums(4, 3, 5, seed=0, read=plain(read_all))

@@ -39,10 +39,9 @@ class BatchNetwork:
     def _advance(self, j: int, stretch: Stretch) -> Outcome:
         job, sensors = self.jobs[j], self.topology.sensors
         memories = self.memories[j] = job.fit(self.memories[j], sensors, stretch.contacts)
+        if job.short_cut and stretch.reader:
+            return job.short_cut(job.task, memories, stretch)
         outcome, room = Outcome.blank(job, stretch, sensors), memories.shape[1]
-        if job.short_cut:
-            job.short_cut(job.task, memories, stretch, outcome)
-            return outcome
         if job.takes_late:
             self.mail[j] = _with_room(self.mail[j], stretch, room)
         run = _run if job.compiles else plain(_run)

@@ -4,12 +4,14 @@ Where estimates and readings end up does not depend on their values. So the cont
 bit masks. Then each estimate is copied once, into its new holder's record, and is updated there.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import accessor, kernel, loop
+from ...core.lanes import LANES
 from ...core.memory import clear, length, scratch, unsigned, view
 from ...estimators.kalman import Kalman
 from ...estimators.linear import (
@@ -46,34 +48,54 @@ def applies(setting: Setting) -> bool:
     return exact and isinstance(setting.filter, Kalman) and setting.topology.sensors <= _MASK_BITS
 
 
-def run(setting: Setting, task: Any, memories: Floats, stretch: Stretch, outcome: Outcome) -> None:
-    model, sensors = task.model, len(memories)
+def run(setting: Setting, task: Any, memories: Floats, stretch: Stretch) -> Outcome:
+    assert stretch.reader
+    model, sensors, keeps = task.model, len(memories), stretch.reader.keeps
     parts = np.empty((sensors, length(model.width), length(model.part)))
-    desk = Desk(parts, np.empty(sensors, np.int64), *np.empty((3, sensors), np.uint64))
-    _run(model, memories, setting.topology.ends, stretch, desk, outcome)
+    desk = Desk(parts, np.empty(sensors, np.int64), *[np.empty(sensors, np.uint64) for _ in range(3)])
+    window = LANES // math.gcd(sensors, LANES)  # the fewest epochs whose records fill the reader's lanes
+    records = np.empty((len(stretch.given) if keeps else window, sensors, record_length(model.size)))
+    outcome = Outcome(records, np.empty_like(stretch.delays))
+    _run(model, memories, setting.topology.ends, stretch, desk, window, outcome)
+    return outcome if keeps else Outcome(records[:0], outcome.sent)
 
 
 @loop
-def _run(model: LinearModel, memories: Floats, ends: Ints, stretch: Stretch, desk: Desk, outcome: Outcome) -> None:
-    size, sensors, extent = model.size, len(memories), record_length(model.size)
+def _run(
+    model: LinearModel, memories: Floats, ends: Ints, stretch: Any, desk: Desk, window: int, outcome: Outcome
+) -> None:
+    epochs, sensors, extent = len(stretch.given), len(memories), record_length(model.size)
+    for start in range(0, epochs, window):
+        count, place = min(window, epochs - start), start if stretch.reader.keeps else 0
+        records = view(outcome.records, place * sensors * extent, count, sensors, extent)
+        for t in range(start, start + count):
+            _sense(model, stretch.first + t, stretch.given[t], desk)
+            _gossip(model, ends, stretch, t, desk, outcome.sent)
+            _filter(model, stretch.first + t, memories, desk, records[t - start])
+        stretch.reader.read(start, records)
+
+
+@kernel
+def _sense(model: LinearModel, epoch: int, given: Floats, desk: Desk) -> None:
     reading = scratch(reading_length(model))
     clear(reading, VALUES)
-    for t in range(len(stretch.given)):
-        epoch, records = stretch.first + t, view(outcome.records, t * sensors * extent, sensors, extent)
-        for me in range(sensors):
-            reading[SENSOR] = me
-            for i in range(length(model.width)):
-                reading[VALUES + i] = stretch.given[t, me, i]
-            desk.counts[me] = count = decorrelate(model, epoch, reading, _parts(model, desk, me))
-            desk.sources[me], desk.held[me] = me, unsigned(count > 0) << unsigned(me)
-        _gossip(model, ends, stretch, t, desk, outcome.sent)
-        for me in range(sensors):
-            note_prediction(records[me], memories[me], size)
-            note_update(records[me], memories[desk.sources[me]], 0.0, size)
-        _update(model, desk, records)
-        for me in range(sensors):
-            copy_estimate(memories[me], records[me], size)
-            predict(model, epoch, memories[me])
+    for me in range(len(given)):
+        reading[SENSOR] = me
+        for i in range(length(model.width)):
+            reading[VALUES + i] = given[me, i]
+        desk.counts[me] = count = decorrelate(model, epoch, reading, _parts(model, desk, me))
+        desk.sources[me], desk.held[me] = me, unsigned(count > 0) << unsigned(me)
+
+
+@kernel
+def _filter(model: LinearModel, epoch: int, memories: Floats, desk: Desk, records: Floats) -> None:
+    for me in range(len(memories)):
+        note_prediction(records[me], memories[me], model.size)
+        note_update(records[me], memories[desk.sources[me]], 0.0, model.size)
+    _update(model, desk, records)
+    for me in range(len(memories)):
+        copy_estimate(memories[me], records[me], model.size)
+        predict(model, epoch, memories[me])
 
 
 @kernel

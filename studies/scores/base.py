@@ -64,6 +64,7 @@ class Step(NamedTuple):
 
 class Scorer:
     jobs: tuple[str, ...] = ("estimation",)
+    needs_records = True  # otherwise an outcome may come without them
     shapes: Mapping[str, tuple[int, ...]]
 
     def add(self, tally: Tally, step: Step) -> None:

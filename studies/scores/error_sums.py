@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.compiled import kernel, loop
+from ...core.compiled import kernel, loop, method
 from ...core.lanes import LANES, Lanes, aligned, gather, load, store, zero_up_to
 from ...core.memory import Size, clear, length, scratch, unsigned, view
 from ...core.rows import copy
@@ -27,50 +27,56 @@ class Sums(NamedTuple):
     first_scored: int
 
 
-class Scored(NamedTuple):
-    """What is to be scored of consecutive epochs."""
+class ErrorReader(NamedTuple):
+    """Adds the errors of one stretch's records to `sums`."""
 
+    sums: Sums
+    size: Size
     rows: Ints  # (epochs,): each one's row in the timeline
-    records: Floats  # (epochs, agents, record)
     truth: Floats  # (epochs, n), or empty if there is none
     alive: Bools  # (epochs, sensors)
     first: int  # the sensor of the first agent
+    space: Floats  # from `working_space`
+    keeps: bool = True
+
+    @method
+    def read(self, start: int, records: Floats) -> None:
+        sums, size, extent = self.sums, self.size, record_length(self.size)
+        agents, total = records.shape[1], len(records) * records.shape[1]
+        truths, found, space = scratch(LANES, size), scratch(COLUMNS, LANES), aligned(self.space)
+        clear(view(found, 0, found.size), found.size)
+        t, agent, totals = start, 0, (0.0, 0.0, 0.0, 0.0, 0.0)
+        for done in range(0, total, LANES):
+            some = view(records, done * extent, min(LANES, total - done), extent)
+            if len(self.truth):
+                when, who = t, agent
+                for lane in range(len(some)):
+                    copy(truths[lane], view(self.truth, when * length(size), size), size)
+                    when, who = (when + 1, 0) if who + 1 == agents else (when, who + 1)
+                _compare(found, some, truths, space, size)
+            for lane in range(len(some)):
+                sensor, row = unsigned(self.first + agent), self.rows[unsigned(t)]
+                if self.alive[unsigned(t), sensor]:
+                    trace = some[lane, estimate_length(size) + PREDICTED_TRACE]
+                    own = (1.0, trace, found[PREDICTED, lane], found[FILTERED, lane], found[NEES, lane])
+                    totals = _plus(totals, own)
+                    if row >= sums.first_scored:
+                        _add(view(sums.sensors, sensor * unsigned(COLUMNS), COLUMNS), own)
+                        _count(sums, trace)
+                agent += 1
+                if agent == agents:
+                    _add(sums.timeline[row], totals)
+                    t, agent, totals = t + 1, 0, (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-def add_errors(sums: Sums, size: Size, scored: Scored) -> None:
+def working_space(size: Size) -> Floats:
     n = length(size)
-    _score(sums, size, scored, np.empty((n * (n + 3) // 2 + 1) * LANES))
+    return np.empty((n * (n + 3) // 2 + 1) * LANES)
 
 
 @loop
-def _score(sums: Sums, size: Size, scored: Scored, space: Floats) -> None:
-    (epochs, agents, _), extent = scored.records.shape, record_length(size)
-    truths, found = scratch(LANES, size), scratch(COLUMNS, LANES)
-    clear(view(found, 0, found.size), found.size)
-    t = agent = 0
-    totals = (0.0, 0.0, 0.0, 0.0, 0.0)
-    for start in range(0, epochs * agents, LANES):
-        count = min(LANES, epochs * agents - start)
-        records = view(scored.records, start * extent, count, extent)
-        if len(scored.truth):
-            when, who = t, agent
-            for lane in range(count):
-                copy(truths[lane], view(scored.truth, when * length(size), size), size)
-                when, who = (when + 1, 0) if who + 1 == agents else (when, who + 1)
-            _compare(found, records, truths, aligned(space), size)
-        for lane in range(count):
-            sensor, row = unsigned(scored.first + agent), scored.rows[unsigned(t)]
-            if scored.alive[unsigned(t), sensor]:
-                trace = records[lane, estimate_length(size) + PREDICTED_TRACE]
-                own = (1.0, trace, found[PREDICTED, lane], found[FILTERED, lane], found[NEES, lane])
-                totals = _plus(totals, own)
-                if row >= sums.first_scored:
-                    _add(view(sums.sensors, sensor * unsigned(COLUMNS), COLUMNS), own)
-                    _count(sums, trace)
-            agent += 1
-            if agent == agents:
-                _add(sums.timeline[row], totals)
-                t, agent, totals = t + 1, 0, (0.0, 0.0, 0.0, 0.0, 0.0)
+def read_all(reader: ErrorReader, records: Floats) -> None:
+    reader.read(0, records)
 
 
 @kernel

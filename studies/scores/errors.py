@@ -4,12 +4,24 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.memory import length
 from ...scenarios.checks import Notice
-from ...scenarios.world import Tracking
+from ...scenarios.world import Scene, Tracking
 from .base import Columns, Ratio, Scorer, Step, Tally, Timeline, quotient
-from .error_sums import BINS, COLUMNS, COUNT, FILTERED, NEES, PREDICTED, TRACE, Scored, Sums, add_errors
+from .error_sums import (
+    BINS,
+    COLUMNS,
+    COUNT,
+    FILTERED,
+    NEES,
+    PREDICTED,
+    TRACE,
+    ErrorReader,
+    Sums,
+    read_all,
+    working_space,
+)
 
 _NAMES = {TRACE: "predicted_trace", PREDICTED: "predicted_mse", FILTERED: "filtered_mse", NEES: "nees"}
 
@@ -17,6 +29,8 @@ _NAMES = {TRACE: "predicted_trace", PREDICTED: "predicted_mse", FILTERED: "filte
 class ErrorScores(Scorer):
     def __init__(self, tracking: Tracking, timeline: Timeline) -> None:
         self.tracking, self.timeline, state = tracking, timeline, tracking.state
+        self.size, self.first_scored = tracking.task.model.size, timeline.scored.start
+        self.needs_records = bool(state.places)
         self.unit = np.trace(state.process_noise[0]) or np.trace(state.covariance) or 1.0
         self.names = {TRACE: _NAMES[TRACE]} if tracking.replay else _NAMES
         self.shapes = {
@@ -27,16 +41,20 @@ class ErrorScores(Scorer):
             "places": (timeline.rows, 4),
         }
 
+    def reader(self, tally: Tally, rows: Ints, scene: Scene, alive: Bools, keeps: bool = True) -> ErrorReader:
+        truth = np.empty((0, 0)) if scene.truth is None else scene.truth
+        sums = Sums(tally["errors"], tally["errors by sensor"], tally["traces"], 1 / self.unit, self.first_scored)
+        return ErrorReader(sums, self.size, rows, truth, alive, 0, working_space(self.size), keeps)
+
     def add(self, tally: Tally, step: Step) -> None:
-        size, mine = self.tracking.task.model.size, step.mine
-        truth = np.empty((0, 0)) if step.scene.truth is None else step.scene.truth
-        sums = Sums(
-            tally["errors"], tally["errors by sensor"], tally["traces"], 1 / self.unit, self.timeline.scored.start
-        )
-        add_errors(sums, size, Scored(step.rows, step.outcome.records, truth, step.stretch.alive, mine.start))
+        size, reader = self.size, step.stretch.reader
+        if not isinstance(reader, ErrorReader):
+            reader = self.reader(tally, step.rows, step.scene, step.stretch.alive)._replace(first=step.mine.start)
+            read_all(reader, step.outcome.records)
+        truth = reader.truth
         if step.reference is not None:
-            sums = sums._replace(timeline=tally["central errors"], first_scored=self.timeline.rows)
-            add_errors(sums, size, Scored(step.rows, step.reference, truth, np.ones((len(step.rows), 1), bool), 0))
+            sums = reader.sums._replace(timeline=tally["central errors"], first_scored=self.timeline.rows)
+            read_all(reader._replace(sums=sums, alive=np.ones((len(step.rows), 1), bool), first=0), step.reference)
         if self.tracking.state.places and len(truth):
             places = np.array(list(self.tracking.state.places.values()))
             for column, records in enumerate((step.outcome.records, step.reference)):

@@ -8,6 +8,7 @@ from .base import Columns, Ratio, Scorer, Step, Tally, Timeline, quotient
 
 class Spending(Scorer):
     jobs = ("estimation", "detection")
+    needs_records = False
 
     def __init__(self, experiment: Experiment, timeline: Timeline) -> None:
         self.timeline, self.number_bytes = timeline, experiment.settings.radio.number_bytes
