@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 
 from .harness import Row, Usage, launch
 
@@ -35,7 +36,6 @@ def rows() -> Iterator[Row]:
         yield Row(
             "Ten times the trials, times the memory", command("run", "ring", epochs=2000, trials=1000).mebibytes / base
         )
-        one, two = (
-            command("sweep", "ring", "--vary", "gossip.rate=8,16", ranks=n, trials=30_000).seconds for n in (1, 2)
-        )
-        yield Row("A sweep of 60,000 trials on two ranks, times one rank", one / two, at_least=1.7)
+        sweep = partial(command, "sweep", "ring", "--vary", "gossip.rate=8,16", trials=20_000)
+        gains = [sweep(ranks=1).seconds / sweep(ranks=2).seconds for _ in range(3)]
+        yield Row("A sweep of 40,000 trials on two ranks, times one rank", gains, at_least=1.7)
