@@ -97,7 +97,8 @@ class Trials:
 
     def _tallies(self) -> Generator[Tally, None, None]:
         heavy = self.work * self.experiment.topology.sensors >= _WORTH_A_FORK and len(self.blocks) >= _BLOCKS_TO_FORK
-        if self.workers > 1 and heavy and may_fork():
+        # Fused detection has little Python for threads to wait at, and its large tallies are slow to send.
+        if self.workers > 1 and heavy and not self.fused and may_fork():
             yield self._block(self.blocks[0], self.progress)  # here, which keeps the first trial and the compiled code
             yield from in_processes(self._block, self.blocks[1:], self.workers, self.progress)
         else:
