@@ -13,7 +13,8 @@ from ...core.jit.decorators import kernel, method
 from ...core.jit.memory import clear, length, scratch, view
 from ...core.jit.rows import add_scaled, dot
 from ...core.options import NonNegative
-from ...estimators.models.linear import combine, plain_covariance, reading_length, unpack
+from ...estimators.models.linear import plain_covariance, reading_length, unpack
+from ...estimators.models.products import combine
 from ...network.traffic import AGGREGATE, SWAP
 from ..node import Node, update_with
 from .base import GossipOptions, ProtocolSetup, Setting

@@ -10,7 +10,8 @@ from ...core.jit.decorators import kernel
 from ...core.jit.memory import length, scratch
 from ...core.jit.rows import copy
 from ...estimators.filters.information import nearest_mean, widen
-from ...estimators.models.linear import combine, copy_estimate, estimate_length, unpack
+from ...estimators.models.linear import copy_estimate, estimate_length, unpack
+from ...estimators.models.products import combine
 from ...network.schedules import Schedule, rounds
 from ..node import Node, moments_cost, round_mean, rounding_variance
 from .base import Setting

@@ -15,10 +15,9 @@ from numba.extending import lower_cast, register_model
 
 from ..arrays import Floats
 from .decorators import accessor
-from .lowering import DOUBLE, FUSED, Call, lowers, vector
+from .lowering import DOUBLE, FUSED, LANES, Call, lowers, vector
 from .memory import view
 
-LANES = 8
 Lanes = Any
 
 

@@ -9,6 +9,7 @@ from numba import types
 from numba.extending import lower_builtin, type_callable
 
 DOUBLE, INDEX, FUSED = ir.DoubleType(), ir.IntType(32), ("contract",)
+LANES = 8  # numbers in the widest vector registers; narrower processors take several steps
 
 
 class Call(NamedTuple):
@@ -49,6 +50,24 @@ def vector(builder: Any, numbers: list[Any]) -> Any:
     for i, number in enumerate(numbers):
         whole = builder.insert_element(whole, number, INDEX(i))
     return whole
+
+
+def repeat(builder: Any, stop: Any, step: int, body: Callable[[Any], Any]) -> None:
+    """A loop from 0, which the compiler is told neither to unroll nor to vectorise."""
+    with builder.if_then(builder.icmp_signed(">", stop, stop.type(0))):
+        before, inside, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(inside)
+        builder.position_at_end(inside)
+        index = builder.phi(stop.type)
+        body(index)
+        following = builder.add(index, stop.type(step))
+        index.add_incoming(stop.type(0), before)
+        index.add_incoming(following, builder.block)
+        hint = builder.module.add_metadata(["llvm.loop.disable_nonforced"])
+        name = ir.MDValue(builder.module, [], name=str(len(builder.module.metadata)))
+        name.operands = (name, hint)  # LLVM knows a loop by a node that refers to itself
+        builder.cbranch(builder.icmp_signed("<", following, stop), inside, after).set_metadata("llvm.loop", name)
+        builder.position_at_end(after)
 
 
 def lowers(function: Any, returns: Any, *kinds: Any) -> Callable[[Callable[[Call], Any]], None]:

@@ -1,18 +1,19 @@
-"""Arithmetic on the rows of small matrices, as vector instructions where the length is fixed at compile time.
+"""Arithmetic on the rows of matrices, as vector instructions.
 
-Left to itself, the compiler makes scalar code of such short loops, at three times the cost. Each function has its
-plain Python meaning first, and the compiled one below. Arrays must be contiguous.
+Left to itself, the compiler makes scalar code of short loops and several versions of the others, which is slow to run
+and to compile. Each function has its plain Python meaning first, and the compiled one below. Arrays must be contiguous.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from ..arrays import Floats
-from .lowering import DOUBLE, FUSED, INDEX, Call, lowers, vector
+from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, lowers, repeat, vector
 from .memory import Size, length
 
 
@@ -26,6 +27,18 @@ def set_scaled(target: Floats, source: Floats, factor: float, size: Size) -> Non
 
 def add_scaled(target: Floats, source: Floats, factor: float, size: Size) -> None:
     target[: length(size)] += factor * source[: length(size)]
+
+
+def add_product(target: Floats, source: Floats, first: float, second: float, size: Size) -> None:
+    target[: length(size)] += second * (first * source[: length(size)])
+
+
+def add_absolute(target: Floats, source: Floats, size: Size) -> None:
+    target[: length(size)] += np.abs(source[: length(size)])
+
+
+def rescale(target: Floats, scales: Floats, factor: float, added: Floats, size: Size) -> None:
+    target[: length(size)] = factor * scales[: length(size)] * target[: length(size)] + added[: length(size)]
 
 
 def dot(left: Floats, right: Floats, size: Size) -> float:
@@ -42,81 +55,126 @@ def transpose(target: Floats, source: Floats, size: Size) -> None:
     target[:] = source.T
 
 
-def _each(call: Call, body: Callable[[Any], Any]) -> None:
-    """One step for a whole row if the length is fixed, and else one for each number."""
-    if call.fixed(-1):
-        body(INDEX(0))
-    else:
-        with cgutils.for_range(call.builder, call.length(-1)) as loop:
-            body(loop.index)
+class _Piece:
+    """Some numbers of a row that is being compiled, with arithmetic that writes instructions."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def __add__(self, other: "_Piece") -> "_Piece":
+        return _Piece(self.builder, self.builder.fadd(self.value, other.value, flags=FUSED))
+
+    def __mul__(self, other: "_Piece") -> "_Piece":
+        return _Piece(self.builder, self.builder.fmul(self.value, other.value, flags=FUSED))
+
+    def __abs__(self) -> "_Piece":
+        kind = self.value.type
+        fabs = cgutils.get_or_insert_function(
+            self.builder.module, ir.FunctionType(kind, [kind]), f"llvm.fabs.v{kind.count}f64"
+        )
+        return _Piece(self.builder, self.builder.call(fabs, [self.value]))
 
 
-def _step(call: Call, position: int, index: Any) -> Any:
-    """What a step of `_each` reads from an array."""
-    n = call.fixed(-1)
-    return call.load(call.data(position), index, ir.VectorType(DOUBLE, n) if n else DOUBLE)
+def _piece(call: Call, formula: Callable[..., _Piece], index: Any, width: int) -> Any:
+    """`formula` of the call's arguments but the size, for `width` numbers from `index` on."""
+    values = [
+        call.load(call.data(i), index, ir.VectorType(DOUBLE, width))
+        if isinstance(kind, types.Array)
+        else vector(call.builder, [call.cast(i, types.float64)] * width)
+        for i, kind in enumerate(call.signature.args[:-1])
+    ]
+    return formula(*(_Piece(call.builder, value) for value in values)).value
 
 
-def _scaled(call: Call, index: Any) -> Any:
-    factor, n = call.cast(2, types.float64), call.fixed(-1)
-    return call.builder.fmul(vector(call.builder, [factor] * n) if n else factor, _step(call, 1, index), flags=FUSED)
+def _elementwise(function: Any, formula: Callable[..., _Piece]) -> None:
+    @lowers(function, types.none, types.Array, types.Array)
+    def emit(call: Call) -> None:
+        builder, target, n = call.builder, call.data(0), call.length(-1)
+
+        def write(index: Any, width: int) -> None:
+            call.store(target, index, _piece(call, formula, index, width))
+
+        if known := call.fixed(-1):
+            return write(INDEX(0), known)
+        end = builder.sub(n, n.type(LANES))
+        with builder.if_else(builder.icmp_signed("<", end, n.type(0))) as (short, long):
+            with short:
+                repeat(builder, n, 1, lambda i: write(i, 1))
+            with long:  # the last vector overlaps the one before, so it is worked out before that is written
+                last = _piece(call, formula, end, LANES)
+                repeat(builder, end, LANES, lambda i: write(i, LANES))
+                call.store(target, end, last)
+        return None
+
+
+_elementwise(set_scaled, lambda _, source, factor: factor * source)
+_elementwise(add_scaled, lambda target, source, factor: target + factor * source)
+_elementwise(add_product, lambda target, source, first, second: target + second * (first * source))
+_elementwise(add_absolute, lambda target, source: target + abs(source))
+_elementwise(rescale, lambda target, scales, factor, added: factor * scales * target + added)
 
 
 @lowers(copy, types.none, types.Array, types.Array)
 def _copy(call: Call) -> None:
-    if call.fixed(-1):
-        call.store(call.data(0), INDEX(0), _step(call, 1, INDEX(0)))
+    if n := call.fixed(-1):
+        call.store(call.data(0), INDEX(0), _piece(call, lambda _, source: source, INDEX(0), n))
     else:
         cgutils.raw_memmove(call.builder, call.data(0), call.data(1), call.length(-1), 8, align=8)
 
 
-@lowers(set_scaled, types.none, types.Array, types.Array)
-def _set_scaled(call: Call) -> None:
-    _each(call, lambda i: call.store(call.data(0), i, _scaled(call, i)))
+def _summed(function: Any, formula: Callable[..., _Piece]) -> None:
+    @lowers(function, types.float64, types.Array)
+    def emit(call: Call) -> Any:
+        builder, n = call.builder, call.length(-1)
+
+        def across(numbers: Any) -> Any:
+            terms = [builder.extract_element(numbers, INDEX(i)) for i in range(numbers.type.count)]
+            while len(terms) > 1:
+                terms = [*terms[2:], builder.fadd(terms[0], terms[1])]
+            return terms[0]
+
+        def add(first: Any, count: Any, width: int) -> Any:
+            found = cgutils.alloca_once_value(builder, ir.VectorType(DOUBLE, width)([0.0] * width))
+
+            def step(i: Any) -> None:
+                term = _piece(call, formula, builder.add(first, i), width)
+                builder.store(builder.fadd(builder.load(found), term, flags=FUSED), found)
+
+            repeat(builder, count, width, step)
+            return across(builder.load(found))
+
+        if known := call.fixed(-1):
+            return across(_piece(call, formula, INDEX(0), known))
+        whole = builder.and_(n, n.type(-LANES))
+        return builder.fadd(add(n.type(0), whole, LANES), add(whole, builder.sub(n, whole), 1))
 
 
-@lowers(add_scaled, types.none, types.Array, types.Array)
-def _add_scaled(call: Call) -> None:
-    add = call.builder.fadd
-    _each(call, lambda i: call.store(call.data(0), i, add(_step(call, 0, i), _scaled(call, i), flags=FUSED)))
-
-
-@lowers(dot, types.float64, types.Array, types.Array)
-def _dot(call: Call) -> Any:
-    builder, n = call.builder, call.fixed(-1)
-    total = cgutils.alloca_once_value(builder, DOUBLE(-0.0))
-
-    def add(index: Any) -> None:
-        product = builder.fmul(_step(call, 0, index), _step(call, 1, index), flags=FUSED)
-        terms = [builder.extract_element(product, INDEX(i)) for i in range(n)] if n else [product]
-        while len(terms) > 1:
-            terms = [*terms[2:], builder.fadd(terms[0], terms[1])]
-        builder.store(builder.fadd(builder.load(total), terms[0], flags=FUSED if n else (*FUSED, "reassoc")), total)
-
-    _each(call, add)
-    return builder.load(total)
-
-
-@lowers(total, types.float64, types.Array)
-def _total(call: Call) -> Any:
-    builder, found = call.builder, cgutils.alloca_once_value(call.builder, DOUBLE(0.0))
-    with cgutils.for_range(builder, call.length(1)) as loop:
-        term = call.load(call.data(0), loop.index, DOUBLE)
-        builder.store(builder.fadd(builder.load(found), term, flags=("reassoc",)), found)
-    return builder.load(found)
+_summed(dot, lambda left, right: left * right)
+_summed(total, lambda row: row)
 
 
 @lowers(transpose, types.none, types.Array, types.Array)
 def _transpose(call: Call) -> None:
-    builder, target, n = call.builder, call.data(0), call.fixed(-1)
-    if n:
-        rows = [_step(call, 1, INDEX(i * n)) for i in range(n)]
-        for i in range(n):
-            call.store(target, INDEX(i * n), vector(builder, [builder.extract_element(row, INDEX(i)) for row in rows]))
+    builder, target, source, n = call.builder, call.data(0), call.data(1), call.length(-1)
+    if known := call.fixed(-1):
+        rows = [call.load(source, INDEX(i * known), ir.VectorType(DOUBLE, known)) for i in range(known)]
+        for i, column in enumerate(_columns(builder, rows)):
+            call.store(target, INDEX(i * known), column)
         return
 
     def move(i: Any, j: Any) -> None:
-        number = _step(call, 1, builder.add(builder.mul(j, call.length(-1)), i))
-        call.store(target, builder.add(builder.mul(i, call.length(-1)), j), number)
+        number = call.load(source, builder.add(builder.mul(j, n), i), DOUBLE)
+        call.store(target, builder.add(builder.mul(i, n), j), number)
 
-    _each(call, lambda i: _each(call, lambda j: move(i, j)))
+    repeat(builder, n, 1, lambda i: repeat(builder, n, 1, lambda j: move(i, j)))
+
+
+def _columns(builder: Any, rows: list[Any]) -> list[Any]:
+    n = len(rows)
+    if n & n - 1:
+        return [vector(builder, [builder.extract_element(row, INDEX(i)) for row in rows]) for i in range(n)]
+    for bit in (1 << k for k in range(n.bit_length() - 1)):  # swap this bit of the row's and the column's number
+        picks = [[j & ~bit | i & bit | n * bool(j & bit) for j in range(n)] for i in range(n)]
+        masks = map(ir.VectorType(INDEX, n), picks)
+        rows = [builder.shuffle_vector(rows[i & ~bit], rows[i | bit], mask) for i, mask in enumerate(masks)]
+    return rows

@@ -8,7 +8,8 @@ from ...core.jit.memory import length, scratch
 from ...core.jit.rows import dot
 from ...core.options import Options
 from ..models import factors
-from ..models.linear import FAULT, LinearModel, combine, compare, decorrelate, matrix_at, unpack
+from ..models.linear import FAULT, LinearModel, compare, decorrelate, matrix_at, unpack
+from ..models.products import combine
 
 
 class FaultChain(NamedTuple):

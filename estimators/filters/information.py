@@ -6,7 +6,8 @@ from ...core.arrays import Floats
 from ...core.jit.decorators import kernel
 from ...core.jit.memory import Size, length, scratch, view
 from ...core.jit.rows import add_scaled, copy, dot, set_scaled
-from ..models.linear import LinearModel, combine, copy_estimate, estimate_length, multiply, unpack
+from ..models.linear import LinearModel, copy_estimate, estimate_length, unpack
+from ..models.products import add_outer, combine, multiply
 
 _SINGULAR = 1e-11  # a pivot below this share of its diagonal entry is rounding noise
 _FLAT = 1e-8
@@ -16,15 +17,13 @@ _FLAT = 1e-8
 def invert(out: Floats, given: Floats, size: Size) -> None:
     """From moments to information, or back. `out` may be `given`."""
     n = length(size)
-    pivot, product, moved = scratch(size), scratch(size), scratch(size)
+    pivot, moved = scratch(size), scratch(size)
     copy_estimate(out, given, size)
     vector, A = unpack(out, size)
     for k in range(n):  # the sweep operator, which keeps A symmetric and ends with minus its inverse
         copy(pivot, A[k], size)
         inverse = 1.0 / pivot[k]
-        for i in range(n):
-            set_scaled(product, pivot, pivot[i], size)
-            add_scaled(A[i], product, -inverse, size)
+        add_outer(A, pivot, -inverse, size)
         for i in range(n):
             A[i, k] = A[k, i] = pivot[i] * inverse
         A[k, k] = -inverse
@@ -46,14 +45,12 @@ def add_reading(
 ) -> None:
     """Add `weight` times a reading's information, (C' R^-1 y, C' R^-1 C), linearised at `predicted` if need be."""
     size, n = model.size, length(model.size)
-    parts, product = scratch(model.width, model.part), scratch(size)
+    parts = scratch(model.width, model.part)
     q, J = unpack(information, size)
     for r in range(model.sensing.split_about(model, epoch, predicted, reading, parts)):
         precision = weight / parts[r, n + 1]
         add_scaled(q, parts[r], parts[r, n] * precision, size)
-        for i in range(n):
-            set_scaled(product, parts[r], parts[r, i], size)
-            add_scaled(J[i], product, precision, size)
+        add_outer(J, parts[r], precision, size)
 
 
 @kernel
@@ -87,12 +84,10 @@ def nearest_mean(mean: Floats, information: Floats, size: Size) -> None:
 @kernel
 def widen(J: Floats, variance: float, size: Size) -> None:
     """J becomes (J^-1 + variance I)^-1, which has a meaning even if J is singular."""
-    column, product = scratch(size), scratch(size)
+    column = scratch(size)
     for k in range(length(size)):
         copy(column, J[k], size)
-        for i in range(length(size)):
-            set_scaled(product, column, column[i], size)
-            add_scaled(J[i], product, -variance / (1 + variance * column[k]), size)
+        add_outer(J, column, -variance / (1 + variance * column[k]), size)
 
 
 @kernel

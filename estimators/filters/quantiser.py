@@ -10,7 +10,7 @@ from ...core.arrays import Floats
 from ...core.jit.decorators import kernel
 from ...core.jit.memory import Size, length, scratch
 from ...core.jit.rows import add_scaled, copy, set_scaled
-from ..models.linear import combine
+from ..models.products import combine
 
 _LEAST_LIMIT = 4.5
 

@@ -17,17 +17,8 @@ from ...core.arrays import Floats
 from ...core.jit.decorators import accessor, kernel
 from ...core.jit.memory import Size, clear, length, scratch, view
 from ...core.jit.rows import add_scaled, copy, dot, transpose
-from ..models.linear import (
-    LinearModel,
-    combine,
-    condition,
-    copy_estimate,
-    estimate_length,
-    matrix_at,
-    multiply,
-    predict,
-    unpack,
-)
+from ..models.linear import LinearModel, condition, copy_estimate, estimate_length, matrix_at, predict, unpack
+from ..models.products import combine, multiply
 from .information import add_moments, add_reading
 from .quantiser import Quantiser, decompose, decorrelated, quantise
 

@@ -13,7 +13,8 @@ from ...core.arrays import Bools, Floats
 from ...core.jit.decorators import compiled, kernel
 from ...core.jit.memory import clear
 from ...core.jit.rows import add_scaled, copy, dot, transpose
-from ..models.linear import Correction, combine, compare, correct, multiply, pack, unpack
+from ..models.linear import Correction, compare, correct, pack, unpack
+from ..models.products import combine, multiply
 from .model import KrigedModel, factored
 
 

@@ -146,10 +146,10 @@ def blend(P: Floats, own: float, other: Floats, weight: float, size: Size) -> No
 
 
 @unless_unrolled
-def propagate(P: Floats, F: Floats, Q: Floats, before: Floats, size: Size) -> None:
-    """P = F P F' + Q, with `before` as working space."""
+def propagate(P: Floats, F: Floats, Q: Floats, size: Size) -> None:
+    """P = F P F' + Q"""
     n = length(size)
-    row = scratch(n)
+    row, before = scratch(n), scratch(n, n)
     copy(view(before, 0, n * n), view(P, 0, n * n), n * n)
     factorise(P, Q, size)
     for j in range(n):

@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.jit.decorators import accessor, kernel, loop, method, unless_unrolled
+from ...core.jit.decorators import accessor, kernel, method, unless_unrolled
 from ...core.jit.memory import Size, clear, fixed, length, remainder, scratch, view
-from ...core.jit.rows import add_scaled, copy, dot, set_scaled, transpose
+from ...core.jit.rows import add_scaled, copy, dot
 from . import factors
+from .products import add_outer, combine, sandwich, sandwich_diagonal
 
 SENSOR = 0  # who took it
 PRIOR = 1  # its probability of being faulty, before anyone looked at it
@@ -78,7 +79,7 @@ class LinearSensing(NamedTuple):
 
 
 class LinearMotion(NamedTuple):
-    linear: bool = True
+    diagonal: bool = False  # whether F always is
 
     @method
     def move(self, model: "LinearModel", epoch: int, state: Floats, moved: Floats) -> None:
@@ -91,7 +92,8 @@ class LinearMotion(NamedTuple):
     def forecast(self, model: "LinearModel", epoch: int, estimate: Floats) -> None:
         size = model.size
         F, Q = matrix_at(model.transition, epoch, size), matrix_at(model.process_noise, epoch, size)
-        propagate(estimate, F, Q, view(model.inputs, phase(model.inputs, epoch) * length(size), size), size)
+        u = view(model.inputs, phase(model.inputs, epoch) * length(size), size)
+        propagate(estimate, F, Q, u, self.diagonal, size)
 
 
 class LinearModel(NamedTuple):
@@ -118,12 +120,9 @@ def linear_model(
 ) -> LinearModel:
     *_, width, size = observation.shape
     arrays = [np.array(a, dtype=float, order="C") for a in (transition, process_noise, inputs, observation, noise)]
-    return LinearModel(
-        fixed(size, _UNROLLED),
-        fixed(width, 1),
-        fixed(size + 2, _UNROLLED + 2),
-        *arrays,
-    )
+    diagonal = bool(np.count_nonzero(arrays[0]) == np.count_nonzero(arrays[0].diagonal(0, 1, 2)))
+    model = LinearModel(fixed(size, _UNROLLED), fixed(width, 1), fixed(size + 2, _UNROLLED + 2), *arrays)
+    return model._replace(motion=LinearMotion(diagonal))
 
 
 def pack(mean: Floats, covariance: Floats) -> Floats:
@@ -185,29 +184,20 @@ def sensor_matrix(series: Floats, epoch: int, sensor: int, rows: Size, columns: 
 
 @kernel
 def copy_estimate(target: Floats, source: Floats, size: Size) -> None:
-    for i in range(length(size) + 1):
+    for i in range(0 if _copy_at_once(target, source, size) else length(size) + 1):
         copy(view(target, i * length(size), size), view(source, i * length(size), size), size)
+
+
+@unless_unrolled
+def _copy_at_once(target: Floats, source: Floats, size: Size) -> bool:
+    copy(target, source, estimate_length(size))
+    return True
 
 
 @kernel
 def copy_reading(target: Floats, source: Floats, model: LinearModel) -> None:
     for i in range(reading_length(model)):  # one by one, as they were written: a vector load would stall on that
         target[i] = source[i]
-
-
-@kernel
-def combine(out: Floats, weights: Floats, rows: Floats, size: Size) -> None:
-    """out = weights' rows. Large matrices are mostly sparse, so there a zero weight is skipped."""
-    set_scaled(out, rows[0], weights[0], size)
-    for k in range(1, length(size)):
-        if length(size) <= _UNROLLED or weights[k] != 0.0:
-            add_scaled(out, rows[k], weights[k], size)
-
-
-@kernel
-def multiply(out: Floats, left: Floats, right: Floats, size: Size) -> None:
-    for i in range(length(size)):
-        combine(out[i], left[i], right, size)
 
 
 @accessor
@@ -239,36 +229,17 @@ def predict(model: LinearModel, epoch: int, estimate: Floats) -> None:
     model.motion.forecast(model, epoch, estimate)
 
 
-@loop
-def propagate(estimate: Floats, F: Floats, Q: Floats, u: Floats, size: Size) -> None:
-    n = length(size)
-    moved, product, turned = scratch(size), scratch(size, size), scratch(size, size)
-    mean, P = unpack(estimate, size)
-    if factors.is_factored(P, size):
-        for i in range(n):
-            moved[i] = dot(F[i], mean, size) + u[i]
-        copy(mean, moved, size)
-        factors.propagate(P, F, Q, product, size)
-        return
-    if n <= _UNROLLED:  # P F' comes quickest row by row, but for a large and sparse F as the transpose of F P
-        transpose(product, F, size)
-        combine(moved, mean, product, size)
-        multiply(turned, P, product, size)
-    else:
-        for i in range(n):
-            moved[i] = dot(F[i], mean, size)
-        multiply(product, F, P, size)
-        transpose(turned, product, size)
-    add_scaled(moved, u, 1.0, size)
-    multiply(product, F, turned, size)
-    transpose(turned, product, size)
-    for i in range(n):  # the mean of F P F' and its transpose is symmetric to the last bit
-        add_scaled(product[i], turned[i], 1.0, size)
-        copy(turned[i], Q[i], size)
-        add_scaled(turned[i], product[i], 0.5, size)
+@kernel
+def propagate(estimate: Floats, F: Floats, Q: Floats, u: Floats, diagonal: bool, size: Size) -> None:
+    moved, (mean, P) = scratch(size), unpack(estimate, size)
+    diagonal = diagonal and not factors.is_factored(P, size) and sandwich_diagonal(P, F, Q, size)
+    for i in range(length(size)):
+        moved[i] = (F[i, i] * mean[i] if diagonal else dot(F[i], mean, size)) + u[i]
     copy(mean, moved, size)
-    for i in range(n):
-        copy(P[i], turned[i], size)
+    if factors.is_factored(P, size):
+        factors.propagate(P, F, Q, size)
+    elif not diagonal:
+        sandwich(P, F, Q, size)
 
 
 @kernel
@@ -326,7 +297,7 @@ class Correction(NamedTuple):
 @kernel
 def correct(estimate: Floats, part: Floats, cross: Floats, by: Correction, size: Size) -> None:
     n = length(size)
-    row, residue = scratch(size), scratch(size)
+    residue = scratch(size)
     mean, P = unpack(estimate, size)
     add_scaled(mean, cross, by.step, size)
     if factors.is_factored(P, size):
@@ -335,9 +306,7 @@ def correct(estimate: Floats, part: Floats, cross: Floats, by: Correction, size:
     if n == 1:
         P[0, 0] *= by.left
         return
-    for i in range(n):
-        set_scaled(row, cross, cross[i], size)  # this product first, which keeps P exactly symmetric
-        add_scaled(P[i], row, -by.shrink, size)
+    add_outer(P, cross, -by.shrink, size)
     if by.left < _CANCELLING:
         # Joseph's form. P h should now be left * cross; taking out what it misses by restores the lost digits.
         combine(residue, part, P, size)

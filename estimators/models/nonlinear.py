@@ -129,4 +129,4 @@ class NonlinearMotion(NamedTuple):
                     Q[i, j] += scatter[i, j]
             else:
                 u[i], F[i, i] = inputs[i], 1.0
-        propagate(estimate, F, Q, u, size)
+        propagate(estimate, F, Q, u, False, size)
