@@ -1,8 +1,8 @@
 """What the command line shows: progress, and a short table at the end."""
 
 import contextlib
-import functools
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +11,8 @@ from ...core.launcher import launched_rank
 
 if TYPE_CHECKING:
     from ..reporting.result import Result
+
+_REDRAW_SECONDS = 0.1
 
 
 @contextlib.contextmanager
@@ -30,8 +32,18 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     if not console.is_terminal:
         yield lambda _: None
         return
-    with Progress(console=console, transient=True) as bar:
-        yield functools.partial(bar.advance, bar.add_task(label, total=1.0))
+    # Not drawn by rich's own thread: a process that forked while that held the console could never print.
+    with Progress(console=console, transient=True, auto_refresh=False) as bar:
+        task, due = bar.add_task(label, total=1.0), 0.0
+
+        def advance(share: float) -> None:
+            nonlocal due
+            bar.advance(task, share)
+            if time.monotonic() > due:
+                due = time.monotonic() + _REDRAW_SECONDS
+                bar.refresh()
+
+        yield advance
 
 
 def show(result: "Result", folder: Path | None = None) -> None:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,12 +24,14 @@ from ..scores import scorers_for
 from ..scores.base import Outputs, Ratio, Tally, Timeline
 from .first_alarms import AlarmLog
 from .first_trial import Recording
+from .processes import in_processes
 from .threads import Progress, in_threads
 
 _MOST_BLOCKS = 1000
 # Numbers in a stretch: few enough to stay in the cache or, where Python takes part, enough to hide its overhead.
 _SHORT_STRETCH, _LONG_STRETCH = 2**14, 2**19
 _BETWEEN_REPORTS = 2**23
+_WORTH_A_FORK = 10_000  # epochs of single agents in Python
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Trials:
             self.blocks = self.blocks[self.ranks.rank :: self.ranks.size]
         self.work = experiment.epochs * sum(map(len, self.blocks))
         self.compiled = self.engine == "batch" and all(compiles(part.job.task) for part in experiment.parts)
-        self.workers, self.kept = execution.jobs if self.compiled else 1, threading.local()
+        self.workers, self.kept = execution.jobs if self.engine == "batch" else 1, threading.local()
         self.recording = None
         if record and experiment.estimation and (self.shared or self.ranks.leads):
             self.recording = Recording(experiment.estimation, self.timeline, self.ranks if self.shared else Ranks())
@@ -79,7 +81,7 @@ class Trials:
     def run(self) -> Totals:
         """The totals are whole on the leading rank only."""
         totals = Totals()
-        tallies = in_threads(self._block, self.blocks, self.workers, self.progress)
+        tallies = self._tallies()
         with _blas().limit(limits=1), contextlib.closing(tallies):
             for block, tally in zip(self.blocks, tallies, strict=True):
                 tally = _sum(self.ranks.collect(tally)) if self.shared else tally
@@ -96,6 +98,12 @@ class Trials:
 
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
         return {key: ratio for scorer in self.scorers for key, ratio in scorer.means(tally, rows).items()}
+
+    def _tallies(self) -> Generator[Tally, None, None]:
+        if self.compiled:
+            return in_threads(self._block, self.blocks, self.workers, self.progress)
+        worthwhile = self.work * self.experiment.topology.sensors >= _WORTH_A_FORK
+        return in_processes(self._block, self.blocks, self.workers if worthwhile else 1, self.progress)
 
     def _block(self, trials: range, progress: Progress) -> Tally:
         if trials.start == 0 and self.recording:
