@@ -1,1 +1,1 @@
-"""Users' own protocols, filters, sensors and motions, in plain Python. They run uncompiled, on every engine."""
+"""Users' own protocols, filters, sensors and motions. They run on every engine, in plain Python but for `compiled`."""

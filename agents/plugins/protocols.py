@@ -1,4 +1,4 @@
-"""A user's protocol: a subclass of Agent, and the rules that run it."""
+"""A user's protocol: its registration, and the rules that run a subclass of Agent."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,6 +18,7 @@ from ..protocols import PROTOCOLS
 from ..protocols.base import GossipOptions, ProtocolSetup, Setting
 from ..protocols.neighbours import all_links
 from .checks import floats, register, store
+from .compiled import check_rules, compiled_setup, is_rules
 
 
 class Agent:
@@ -122,41 +123,51 @@ class _AgentRules:
         return False
 
 
-def register_protocol(name: str, agent: type[Agent], **settings: Any) -> None:
-    """Make `gossip.protocol = name` run this subclass of Agent.
+def register_protocol(name: str, agent: type, **settings: Any) -> None:
+    """Make `gossip.protocol = name` run this subclass of Agent, or compile and run this NamedTuple of rules.
 
     `settings` become keys of the [gossip] table, with these defaults, and are passed to the class's constructor.
     """
-    if not (isinstance(agent, type) and issubclass(agent, Agent)):
-        raise InputError(f"register_protocol('{name}') needs a subclass of Agent, but was given {agent!r:.60}.")
-
-    _check_tunable(agent, settings)
+    if compiled := is_rules(agent):
+        check_rules(agent)
+    elif not (isinstance(agent, type) and issubclass(agent, Agent)):
+        raise InputError(
+            f"register_protocol('{name}') needs a subclass of Agent or a NamedTuple class, but was given {agent!r:.60}."
+        )
+    setup = compiled_setup if compiled else _agent_setup
 
     class Custom(GossipOptions):
-        tunable = agent.tunable
-        needs_fixed_graph = agent.every_link
+        tunable = _checked_tunable(agent, settings)
+        needs_fixed_graph = not compiled and getattr(agent, "every_link", False)
 
         def build(self, setting: Setting) -> ProtocolSetup:
             if math.isinf(setting.rate):
                 raise CannotRun(f"'{name}' needs a finite gossip.rate.")
-            schedule = random_contacts(setting.topology, {AGGREGATE: setting.rate}, self.strict)
-            if agent.every_link:
-                all_links(setting, name, [AGGREGATE], most=None)  # to check the budget
-                # A contact on each link in turn, since `speak` may tell each partner something else.
-                schedule = cycles(setting.topology, np.arange(setting.topology.links)[None], AGGREGATE, setting.rate)
-            room = 4 * (estimate_length(setting.model.size) + setting.topology.sensors * reading_length(setting.model))
-            rules = _AgentRules(agent, {key: getattr(self, key) for key in settings}, setting)
-            return ProtocolSetup(rules, schedule, room, takes_late=bool(agent.takes_late))
+            return setup(name, agent, {key: getattr(self, key) for key in settings}, setting, self.strict)
 
-    register(PROTOCOLS, name, Custom, agent, settings, given=0)
+    if compiled and hasattr(agent, "of"):
+        register(PROTOCOLS, name, Custom, agent.of, settings, given=2)
+    else:
+        register(PROTOCOLS, name, Custom, agent, settings, given=0)
 
 
-def _check_tunable(agent: type[Agent], settings: Mapping[str, Any]) -> None:
-    place = f"{agent.__name__}.tunable"
-    if not isinstance(agent.tunable, Mapping):
+def _agent_setup(name: str, kind: Any, settings: dict[str, Any], setting: Setting, strict: bool) -> ProtocolSetup:
+    schedule = random_contacts(setting.topology, {AGGREGATE: setting.rate}, strict)
+    if kind.every_link:
+        all_links(setting, name, [AGGREGATE], most=None)  # to check the budget
+        # A contact on each link in turn, since `speak` may tell each partner something else.
+        schedule = cycles(setting.topology, np.arange(setting.topology.links)[None], AGGREGATE, setting.rate)
+    room = 4 * (estimate_length(setting.model.size) + setting.topology.sensors * reading_length(setting.model))
+    return ProtocolSetup(_AgentRules(kind, settings, setting), schedule, room, takes_late=bool(kind.takes_late))
+
+
+def _checked_tunable(agent: type, settings: Mapping[str, Any]) -> Mapping[str, Sequence[Any]]:
+    place, tunable = f"{agent.__name__}.tunable", getattr(agent, "tunable", {})
+    if not isinstance(tunable, Mapping):
         raise InputError(f"{place} must be a dictionary from a setting's name to the values to try.")
-    for key, values in agent.tunable.items():
+    for key, values in tunable.items():
         if key not in settings:
             raise InputError(f"{place} has {key!r}, which is not a setting. Give register_protocol a default for it.")
         if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray) or not len(values):
             raise InputError(f"{place}['{key}'] must be a list of the values to try.")
+    return tunable
