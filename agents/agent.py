@@ -1,10 +1,11 @@
-"""The sensor agent of the SimPy and MPI engines. It knows its own readings, the model and what it has been sent."""
+"""The sensor agent of the SimPy engine. It knows its own readings, the model and what it has been sent."""
 
 from collections.abc import Callable, Generator, Iterator
 from itertools import islice
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
+import simpy
 
 from ..core.arrays import Floats
 from ..core.jit.decorators import compiles, loop, plain, specialised
@@ -23,13 +24,32 @@ _new = tuple.__new__  # a third of the cost of calling the class, once for every
 SILENCE = Message(0.0, np.empty(0))
 
 
-class Transport(Protocol):
-    def send(self, reception: int, receiver: int, message: Message) -> None: ...
+class Transport:
+    def __init__(self) -> None:
+        self.environment = simpy.Environment()
+        self.arrived: dict[int, Message] = {}
+        self.awaited: dict[int, simpy.Event] = {}
+        self._tick = (-1.0, self.environment.event())
 
-    def receive(self, reception: int, sender: int) -> Any:
+    def send(self, reception: int, message: Message) -> None:
+        if reception in self.awaited:
+            self.awaited.pop(reception).succeed(message)
+        else:
+            self.arrived[reception] = message
+
+    def receive(self, reception: int) -> Any:
         """The message if it is here already, and else an event that will bring it."""
+        if reception in self.arrived:
+            return self.arrived.pop(reception)
+        arrival = self.awaited[reception] = simpy.Event(self.environment)
+        return arrival
 
-    def next_epoch(self) -> Any: ...
+    def next_epoch(self) -> simpy.Event:
+        """One timeout serves all who finish at the same time."""
+        now = self.environment.now
+        if self._tick[0] != now:
+            self._tick = (now, self.environment.timeout(1))
+        return self._tick[1]
 
 
 class Agenda(NamedTuple):
@@ -62,7 +82,7 @@ class SensorAgent:
             said, to, place = SILENCE, 0, 0
             for kind, reception, other, purpose, detail in islice(agenda.actions, count):
                 if kind == RECEIVE:
-                    message = transport.receive(reception, other)
+                    message = transport.receive(reception)
                     bits, content = message if type(message) is Message else (yield message)
                     if bits and detail == 0:
                         absorb(task, memory, me, epoch, other, purpose, 0, content)
@@ -74,7 +94,7 @@ class SensorAgent:
                         used, bits = compose(task, memory, me, epoch, detail, purpose, out)
                         said, to, place = _new(Message, (bits, out[:used])), detail, 0
                     message = SILENCE if to == SOME and said[0] and not addressed(said[1], place) else said
-                    transport.send(reception, other, message)
+                    transport.send(reception, message)
                     self.costs[reception], place = message[0], place + 1
             conclude(task, memory, me, epoch, given, record)
             yield transport.next_epoch()

@@ -2,14 +2,9 @@
 
 from typing import NamedTuple, Protocol
 
-from ..core.arrays import Bools, Floats, Ints, aligned_rows
-from ..core.errors import InputError, rounded
-from ..core.jit.decorators import loop
+from ..core.arrays import Bools, Floats
 from ..network.schedules import Schedule
-from ..network.traffic import AGGREGATE, RECEIVER, SENDER, Traffic
-
-MEMORY_LIMIT = 4 * 2**30
-"""Bytes that the agents of one trial may hold in one process."""
+from ..network.traffic import Traffic
 
 
 class Task(Protocol):
@@ -55,34 +50,3 @@ class Stretch(NamedTuple):
     alive: Bools  # (epochs, sensors)
     traffic: Traffic  # under MPI, only the first rank gets all the bits
     records: Floats  # (epochs, this process's agents, record length)
-
-
-def widened(memories: Floats, room: int) -> Floats:
-    """The agents' memories, one a row, with at least so much room."""
-    agents, used = memories.shape
-    if 8 * agents * room > MEMORY_LIMIT:
-        needed = rounded(8 * agents * room / 2**30, beside=MEMORY_LIMIT / 2**30)
-        raise InputError(
-            f"{agents} agents would need {needed} GiB for this protocol at this rate, and"
-            f" the limit is {MEMORY_LIMIT // 2**30} GiB a process. Use fewer sensors, or more MPI ranks."
-        )
-    if used >= room:
-        return memories
-    wider = aligned_rows(agents, room)
-    wider[:, :used] = memories
-    return wider
-
-
-@loop
-def most_held(traffic: Traffic, epochs: int, bound: Ints) -> int:
-    """The most readings that an agent can gather in one of these epochs. `bound` has room for each sensor."""
-    most = 1
-    for t in range(epochs):
-        bound[:] = 1
-        for turn in range(traffic.starts[t], traffic.starts[t + 1]):
-            if traffic.purposes[turn] == AGGREGATE:
-                arc = traffic.exchanges.receptions[2 * traffic.chosen[turn]]
-                a, b = arc[SENDER], arc[RECEIVER]
-                bound[a] = bound[b] = min(bound[a] + bound[b], len(bound))
-                most = max(most, bound[a])
-    return most

@@ -62,7 +62,8 @@ class Pipeline:
             if halted:
                 span = Span(trial, first, min(self.stretch, self.epochs - first))
                 if self.addresses[i, 0] or self.stages[i].advance(span):
-                    self._place(i, self.recoveries[i](self.stages[i], span))
+                    if (recovered := self.recoveries[i](self.stages[i], span)) is not self.stages[i]:
+                        self._place(i, recovered)
                 else:
                     cursor[_STAGE] += 1
 

@@ -1,16 +1,35 @@
-"""The batch engine: one compiled loop over epochs, exchanges and sensors."""
+"""The batch engine: one compiled loop over epochs, exchanges and sensors. An MPI rank runs it too."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, aligned_rows
-from ...core.jit.decorators import accessor, kernel, loop, method
-from ...core.jit.memory import clear, scratch, unsigned, view
+from ...core.jit.decorators import kernel, method
+from ...core.jit.memory import clear, unsigned, view
 from ...core.jit.rows import copy
-from ...core.pipeline import Span, Supervised
-from ...network.traffic import RECEIVER, SENDER, SOME, Traffic, addressed
-from ..tasks import Job, Stretch, Task, most_held, widened
+from ...core.pipeline import Span, Stages, Supervised
+from ...network.traffic import RECEIVER, SENDER, SOME, addressed
+from ..tasks import Job, Stretch, Task
+from .room import ROOM, SLOTS, Demand, widened
+from .steps import (
+    CLOSE,
+    COLUMNS,
+    EPOCH,
+    FIRST,
+    KIND,
+    NEXT,
+    OPEN,
+    RECEIVE,
+    START,
+    STEPS,
+    STOP,
+    TRADE,
+    TRANSMIT,
+    AsScheduled,
+    Plan,
+    table_row,
+)
 
 DUE, PURPOSE, AGE, LENGTH, LABEL = range(2, 7)  # after SENDER and RECEIVER
 _whole: Any = np.int64
@@ -33,118 +52,142 @@ class Air(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """It halts, before it does anything, if the stretch needs more room than it has."""
+    """It halts before the first step if the stretch needs more room than it has, and after a step that trades."""
 
     task: Task
     initial: Floats
-    room: tuple[int, int]  # as in the job: fixed, and for each reading
+    needs: Ints  # see `Demand`
     takes_late: bool
-    busy: Ints  # room for a list of sensors
+    plan: Plan
+    sensors: Ints  # by row: those whose agents run here, and then, on the air only, their neighbours elsewhere
+    rows: Ints  # by sensor
+    busy: Ints  # room for a list of rows
     memories: Floats
     air: Air
     delayed: Delayed
     stretch: Stretch
 
+    @classmethod
+    def of(cls, job: Job, stretch: Stretch, demand: Demand, plan: Plan, sensors: Ints) -> "Batch":
+        heard, everyone, agents = len(sensors), stretch.alive.shape[1], stretch.records.shape[1]
+        rows = np.full(everyone, everyone, np.uint32)
+        rows[sensors] = np.arange(heard)
+        air = Air(np.zeros(heard, np.int64), np.zeros(heard), np.empty((heard, 0)))
+        delayed = Delayed(np.zeros(1, np.int64), np.empty((0, LABEL), np.int64), np.empty((0, 0)))
+        state = np.zeros(agents, np.int64), np.empty((agents, 0)), air, delayed
+        return cls(job.task, job.initial, demand.needs, job.takes_late, plan, sensors, rows, *state, stretch)
+
     @method
     def advance(self, span: Span) -> bool:
-        task, memories, stretch, receptions = self.task, self.memories, self.stretch, 0
-        room, slots = _needs(self, span)
-        if room > memories.shape[1] or slots > len(self.delayed.labels):
+        (steps, counts), needs, delayed, reception = self.plan, self.needs, self.delayed, 0
+        if not counts[NEXT] and (
+            needs[ROOM] > self.memories.shape[1] or delayed.waiting[0] + needs[SLOTS] > len(delayed.labels)
+        ):
             return True
-        for me in range(len(memories) if span.first == 0 else 0):
-            clear(memories[me], memories.shape[1])
-            copy(memories[me], self.initial, len(self.initial))
-            self.delayed.waiting[0] = 0
-        for t in range(span.epochs):
-            epoch, given, records = span.first + t, stretch.given[t], stretch.records[t]
-            for me in range(len(memories)):
-                task.begin(memories[me], me, epoch, given[me], records[me])
-            if self.delayed.waiting[0]:
-                _deliver(task, memories, epoch, stretch.alive[t], self.delayed)
-            for turn in range(stretch.traffic.starts[t], stretch.traffic.starts[t + 1]):
-                receptions = _exchange(self, epoch, stretch.alive[t], unsigned(turn), receptions)
-            _take_turns(task, memories, epoch, self.busy)
-            for me in range(len(memories)):
-                task.conclude(memories[me], me, epoch, given[me], records[me])
+        for i in range(counts[NEXT], counts[STEPS]):
+            step = table_row(steps, i, COLUMNS)
+            kind, t, epoch = step[KIND], unsigned(step[EPOCH]), span.first + step[EPOCH]
+            reception = reception if step[FIRST] < 0 else step[FIRST]
+            if kind & OPEN:
+                _open(self, t, epoch)
+            for turn in range(step[START], step[STOP]):
+                if kind & TRANSMIT:
+                    _transmit(self, self.stretch.alive[t], epoch, unsigned(turn))
+                if kind & RECEIVE:
+                    reception = _receive(self, epoch, unsigned(turn), reception)
+            if kind & CLOSE:
+                _close(self, t, epoch)
+            if kind & TRADE:
+                counts[NEXT] = i + 1
+                return True
+        counts[NEXT] = 0
         return False
 
 
-def batch_engine(job: Job, stretch: Stretch) -> Supervised:
-    sensors = stretch.alive.shape[1]
-    air = Air(np.zeros(sensors, np.int64), np.zeros(sensors), np.empty((sensors, 0)))
-    delayed = Delayed(np.zeros(1, np.int64), np.empty((0, LABEL), np.int64), np.empty((0, 0)))
-    room = (job.room, job.room_per_reading)
-    return Supervised(
-        Batch(job.task, job.initial, room, job.takes_late, air.lengths.copy(), air.contents, air, delayed, stretch),
-        _enlarged,
-    )
+def batch_engine(job: Job, stretch: Stretch) -> Stages:
+    (epochs, sensors), demand = stretch.alive.shape, Demand.of(job, stretch)
+    batch = Batch.of(job, stretch, demand, Plan.of(epochs), np.arange(sensors))
+    order = AsScheduled(batch.plan, stretch.traffic.starts)
+    return [demand, order, Supervised(batch, lambda halted, _: enlarged(halted))]
 
 
-def _enlarged(batch: Batch, span: Span) -> Batch:
-    room, slots = _needs(batch, span)
-    memories, (waiting, labels, contents) = widened(batch.memories, room), batch.delayed
-    slots = max(slots, len(labels))
-    delayed = Delayed(waiting, np.resize(labels, (slots, LABEL)), np.empty((slots, memories.shape[1])))
+def enlarged(batch: Batch) -> Batch:
+    memories, (waiting, labels, contents) = widened(batch.memories, batch.needs[ROOM]), batch.delayed
+    slots, room = max(waiting[0] + batch.needs[SLOTS], len(labels)), memories.shape[1]
+    delayed = Delayed(waiting, np.resize(labels, (slots, LABEL)), np.empty((slots, room)))
     delayed.contents[: waiting[0], : contents.shape[1]] = contents[: waiting[0]]
-    return batch._replace(
-        memories=memories, air=batch.air._replace(contents=aligned_rows(*memories.shape)), delayed=delayed
-    )
+    air = batch.air._replace(contents=aligned_rows(len(batch.air.bits), room))
+    return batch._replace(memories=memories, air=air, delayed=delayed)
 
 
 @kernel
-def _needs(batch: Batch, span: Span) -> tuple[int, int]:
-    """The room for each agent, and the slots for late messages."""
-    (room, per_reading), traffic = batch.room, batch.stretch.traffic
-    room += per_reading * most_held(traffic, span.epochs, batch.busy) if per_reading else 0
-    return room, batch.delayed.waiting[0] + _most_under_way(traffic, span.epochs) if batch.takes_late else 0
+def _open(batch: Batch, t: int, epoch: int) -> None:
+    """`t` is its place in the stretch."""
+    memories, given, records = batch.memories, batch.stretch.given[t], batch.stretch.records[t]
+    for row in range(len(memories) if epoch == 0 else 0):
+        clear(memories[row], memories.shape[1])
+        copy(memories[row], batch.initial, len(batch.initial))
+        batch.delayed.waiting[0] = 0
+    for row in range(len(memories)):
+        me = batch.sensors[row]
+        batch.task.begin(memories[row], me, epoch, given[unsigned(me)], records[row])
+    if batch.delayed.waiting[0]:
+        _deliver(batch, epoch, batch.stretch.alive[t])
 
 
 @kernel
-def _exchange(batch: Batch, epoch: int, alive: Bools, turn: int, first: int) -> int:
-    """`first` is the number of its first reception. Returns that of the next exchange's."""
-    task, memories, air, traffic = batch.task, batch.memories, batch.air, batch.stretch.traffic
-    bounds, purpose = _row(traffic.exchanges.bounds, traffic.chosen[turn], 4), _whole(traffic.purposes[turn])
-    for row in range(bounds[0], bounds[1]):
-        ends = _row(traffic.exchanges.transmissions, row, 2)
-        me, to, length, bits = unsigned(ends[SENDER]), _whole(ends[RECEIVER]), 0, 0.0
-        if alive[me]:
-            length, bits = task.compose(memories[me], _whole(me), epoch, to, purpose, air.contents[me])
-        air.lengths[me], air.bits[me] = length, bits
+def _transmit(batch: Batch, alive: Bools, epoch: int, turn: int) -> None:
+    """Put an exchange's messages on the air."""
+    air, traffic = batch.air, batch.stretch.traffic
+    bounds, purpose = table_row(traffic.exchanges.bounds, traffic.chosen[turn], 4), _whole(traffic.purposes[turn])
+    for transmission in range(bounds[0], bounds[1]):
+        ends = table_row(traffic.exchanges.transmissions, transmission, 2)
+        me, to, length, bits = _whole(ends[SENDER]), _whole(ends[RECEIVER]), 0, 0.0
+        row = batch.rows[unsigned(me)]
+        if row < len(batch.memories):
+            if alive[unsigned(me)]:
+                length, bits = batch.task.compose(batch.memories[row], me, epoch, to, purpose, air.contents[row])
+            air.lengths[row], air.bits[row] = length, bits
+
+
+@kernel
+def _receive(batch: Batch, epoch: int, turn: int, first: int) -> int:
+    """`first` is the number of the exchange's first reception. Returns that of the next exchange's."""
+    air, rows, traffic = batch.air, batch.rows, batch.stretch.traffic
+    bounds, purpose = table_row(traffic.exchanges.bounds, traffic.chosen[turn], 4), _whole(traffic.purposes[turn])
     count = bounds[3] - bounds[2]
-    selective = _row(traffic.exchanges.transmissions, bounds[0], 2)[RECEIVER] == SOME
+    selective = (
+        not traffic.exchanges.paired and table_row(traffic.exchanges.transmissions, bounds[0], 2)[RECEIVER] == SOME
+    )
     for i in range(count):
-        ends, r = _row(traffic.exchanges.receptions, bounds[2] + i, 3), unsigned(first + i)
-        sender, me = unsigned(ends[SENDER]), unsigned(ends[RECEIVER])
-        bits = traffic.bits[r] = air.bits[sender]
-        if selective and bits and not addressed(air.contents[sender], i):
-            bits = traffic.bits[r] = 0.0
-        if (bits != 0) & (traffic.delays[r] == 0):
-            message = view(air.contents[sender], 0, air.lengths[sender])
-            task.absorb(memories[me], _whole(me), epoch, _whole(sender), purpose, 0, message)
-    for i in range(count if batch.takes_late else 0):
-        ends, delay = traffic.exchanges.receptions[bounds[2] + i], _whole(traffic.delays[first + i])
-        if traffic.bits[first + i] and delay > 0:
-            late = view(air.contents[ends[SENDER]], 0, air.lengths[ends[SENDER]])
-            label = (_whole(ends[SENDER]), _whole(ends[RECEIVER]), epoch + delay, purpose, delay, len(late))
-            _hold(batch.delayed, label, late)
+        ends, r = table_row(traffic.exchanges.receptions, bounds[2] + i, 3), unsigned(first + i)
+        sender, me = _whole(ends[SENDER]), _whole(ends[RECEIVER])
+        source, row = rows[unsigned(sender)], rows[unsigned(me)]
+        if row < len(batch.memories):
+            bits, message = air.bits[source], view(air.contents[source], 0, air.lengths[source])
+            if selective and bits and not addressed(air.contents[source], i):
+                bits = 0.0
+            traffic.bits[r], delay = bits, _whole(traffic.delays[r])
+            if (bits != 0) & (delay == 0):
+                batch.task.absorb(batch.memories[row], me, epoch, sender, purpose, 0, message)
+            elif batch.takes_late and bits and delay > 0:
+                _hold(batch.delayed, (sender, me, epoch + delay, purpose, delay, len(message)), message)
     return first + count
 
 
-@accessor
-def _row(table: Ints, row: int, width: int) -> Ints:
-    """As `table[row]`, but with a width that the compiler knows."""
-    return view(table, row * width, width)
-
-
 @kernel
-def _take_turns(task: Task, memories: Floats, epoch: int, busy: Ints) -> None:
-    count, turn = len(memories), 0
+def _close(batch: Batch, t: int, epoch: int) -> None:
+    task, memories, busy, sensors = batch.task, batch.memories, batch.busy, batch.sensors
+    count, turn, given, records = len(memories), 0, batch.stretch.given[t], batch.stretch.records[t]
     while count:
         left = 0
         for i in range(count):
-            me = busy[unsigned(left)] = busy[i] if turn else i
-            left += task.digest(memories[unsigned(me)], me, epoch, turn)
+            row = busy[unsigned(left)] = busy[i] if turn else i
+            left += task.digest(memories[unsigned(row)], sensors[unsigned(row)], epoch, turn)
         count, turn = left, turn + 1
+    for row in range(len(memories)):
+        me = sensors[row]
+        task.conclude(memories[row], me, epoch, given[unsigned(me)], records[row])
 
 
 @kernel
@@ -157,7 +200,8 @@ def _hold(delayed: Delayed, label: tuple[int, ...], message: Floats) -> None:
 
 
 @kernel
-def _deliver(task: Task, memories: Floats, epoch: int, alive: Bools, delayed: Delayed) -> None:
+def _deliver(batch: Batch, epoch: int, alive: Bools) -> None:
+    delayed = batch.delayed
     waiting, delayed.waiting[0] = delayed.waiting[0], 0
     for slot in range(waiting):
         label = delayed.labels[slot]
@@ -165,22 +209,5 @@ def _deliver(task: Task, memories: Floats, epoch: int, alive: Bools, delayed: De
         if label[DUE] > epoch:
             _hold(delayed, (label[SENDER], me, label[DUE], label[PURPOSE], label[AGE], label[LENGTH]), message)
         elif alive[me]:
-            task.absorb(memories[me], me, epoch, label[SENDER], label[PURPOSE], label[AGE], message)
-
-
-@loop
-def _most_under_way(traffic: Traffic, epochs: int) -> int:
-    """Of the stretch's own late messages, at one time."""
-    arrivals, most, now, r = scratch(epochs + 1), 0, 0, 0
-    clear(arrivals, epochs + 1)
-    for t in range(epochs):
-        now -= int(arrivals[t])
-        for turn in range(traffic.starts[t], traffic.starts[t + 1]):
-            bounds = traffic.exchanges.bounds[traffic.chosen[turn]]
-            for _ in range(bounds[2], bounds[3]):
-                if traffic.delays[r] > 0:
-                    arrivals[min(t + traffic.delays[r], epochs)] += 1
-                    now += 1
-                r += 1
-        most = max(most, now)
-    return most
+            memory = batch.memories[batch.rows[unsigned(me)]]
+            batch.task.absorb(memory, me, epoch, label[SENDER], label[PURPOSE], label[AGE], message)

@@ -19,12 +19,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.errors import InputError, listing
 from ...core.launcher import crowded, launch, launched_size, only_pmix
 
 Value = TypeVar("Value")
 
-_LETTERS, _REPORTS = 0, 1
+_PACKETS, _REPORTS = 0, 1
 _PATIENCE = 30.0  # seconds before a rank says whom it waits for
 _GRACE = 10.0  # seconds for all ranks to notice that the job is over
 _SHARED = ("gossipsense", "numpy", "scipy", "numba", "networkx")  # their versions decide the numbers
@@ -66,16 +67,15 @@ class Ranks:
                 os.sched_yield()
         return result
 
-    def receive(
-        self, ranks: Collection[int], tag: int = _LETTERS, dtype: type = np.float64, patient: bool = False
-    ) -> np.ndarray:
-        """The next message from any of `ranks`, in a buffer of its own size."""
-        status = self.mpi.Status()
-        self.wait(lambda: any(self.comm.Iprobe(rank, tag, status) for rank in ranks), ranks, patient)
-        packet = np.empty(status.Get_count() // np.dtype(dtype).itemsize, dtype)
-        if not (request := self.comm.Irecv(packet, status.source, tag)).Test():
-            self.wait(request.Test, [status.source])
-        return packet
+    def trade(self, sent: list[tuple[int, Floats]], expected: list[tuple[int, Floats]]) -> None:
+        """Send packets to some ranks, and receive others into buffers that are long enough."""
+        requests = [self.comm.Irecv(buffer, rank, _PACKETS) for rank, buffer in expected]
+        requests += [self.comm.Isend(packet, rank, _PACKETS) for rank, packet in sent]
+        self.wait(functools.partial(self.mpi.Request.Testall, requests), [rank for rank, _ in expected or sent])
+
+    def add_up(self, numbers: Floats) -> None:
+        """Leave the sum of all ranks' arrays in the leader's."""
+        self.wait(self.comm.Ireduce(*((self.mpi.IN_PLACE, numbers) if self.leads else (numbers, None))).Test)
 
     def collect(self, value: Value) -> Iterator[Value]:
         """On the leader, every rank's value in turn; on the others, nothing. Exhaust it on all."""
@@ -198,7 +198,11 @@ class Ranks:
         self.wait(self.comm.Isend(packet, rank, _REPORTS).Test, [rank])
 
     def _fetch(self, rank: int, patient: bool = False) -> Any:
-        return pickle.loads(self.receive([rank], _REPORTS, np.uint8, patient).data)
+        status = self.mpi.Status()
+        self.wait(lambda: self.comm.Iprobe(rank, _REPORTS, status), [rank], patient)
+        packet = np.empty(status.Get_count(), np.uint8)
+        self.wait(self.comm.Irecv(packet, rank, _REPORTS).Test, [rank])
+        return pickle.loads(packet.data)
 
 
 def join(need_mpi: bool = False) -> Ranks:

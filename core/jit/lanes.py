@@ -3,6 +3,7 @@
 Lanes have + - * and /, among themselves and with plain numbers. In Python they are an array of that length.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -15,10 +16,12 @@ from numba.extending import lower_cast, register_model
 
 from ..arrays import Floats
 from .decorators import accessor
-from .lowering import DOUBLE, FUSED, LANES, Call, lowers, vector
+from .lowering import DOUBLE, FUSED, LANES, Call, added_up, intrinsic, lowers, vector
 from .memory import view
 
 Lanes = Any
+_SHIFT = 1.5 * 2**52 + 1023
+_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # in two parts, of which k times the first is exact
 
 
 @accessor
@@ -33,7 +36,7 @@ def gather(array: Floats, offset: int, stride: int, count: int) -> Lanes:
 
 
 def load(array: Floats, slot: int) -> Lanes:
-    return array.reshape(-1, LANES)[slot].copy()
+    return view(array, slot * LANES, LANES).copy()
 
 
 def store(array: Floats, slot: int, lanes: Lanes) -> None:
@@ -42,6 +45,20 @@ def store(array: Floats, slot: int, lanes: Lanes) -> None:
 
 def zero_up_to(limit: Lanes, tested: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(tested <= limit, 0.0, otherwise)
+
+
+def across(lanes: Lanes) -> float:
+    """Their sum. This and the next two take a plain number too."""
+    return np.sum(lanes)
+
+
+def root(lanes: Lanes) -> Lanes:
+    return np.sqrt(lanes)
+
+
+def decay(lanes: Lanes) -> Lanes:
+    """exp(-x) for x from 0 on. Compiled, it is within two units of the last place, and 0 below 1e-307."""
+    return np.exp(-lanes)
 
 
 class _LanesType(types.Type):
@@ -78,6 +95,39 @@ def _slot(call: Call) -> tuple[Any, Any]:
 def _zero_up_to(call: Call) -> Any:
     limit, tested, otherwise = (call.cast(i, _TYPE) for i in range(3))
     return call.builder.select(call.builder.fcmp_ordered("<=", tested, limit), _VECTOR([0.0] * LANES), otherwise)
+
+
+@lowers(across, types.float64)
+def _across(call: Call) -> Any:
+    return added_up(call.builder, call.values[0]) if call.values[0].type == _VECTOR else call.values[0]
+
+
+@lowers(root, lambda lanes: lanes)
+def _root(call: Call) -> Any:
+    return intrinsic(call.builder, "sqrt", call.values[0])
+
+
+@lowers(decay, lambda lanes: lanes)
+def _decay(call: Call) -> Any:
+    """2^k exp(r), with Taylor's series for the small r in Estrin's order. The library's would take each lane alone."""
+    builder, x = call.builder, call.values[0]
+    bits = ir.VectorType(ir.IntType(64), LANES) if x.type == _VECTOR else ir.IntType(64)
+
+    def constant(value: float, kind: Any = x.type) -> Any:
+        return kind([value] * LANES if x.type == _VECTOR else value)
+
+    def fused(a: Any, b: Any, c: Any) -> Any:
+        return intrinsic(builder, "fmuladd", a, b, c)
+
+    shifted = fused(x, constant(-1 / math.log(2)), constant(_SHIFT))  # its last bits are k plus the exponent's bias
+    k = builder.fsub(shifted, constant(_SHIFT))
+    power = fused(k, constant(-_LOG_2[1]), fused(k, constant(-_LOG_2[0]), builder.fneg(x)))
+    terms = [constant(1 / math.factorial(i)) for i in range(14)]
+    while len(terms) > 1:
+        pairs = [fused(odd, power, even) for even, odd in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
+    scale = builder.bitcast(builder.shl(builder.bitcast(shifted, bits), constant(52, bits)), x.type)
+    return builder.select(builder.fcmp_ordered(">", x, constant(707.0)), constant(0.0), builder.fmul(terms[0], scale))
 
 
 def _define(function: Any, instruction: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 DOUBLE, INDEX, FUSED = ir.DoubleType(), ir.IntType(32), ("contract",)
@@ -50,6 +51,25 @@ def vector(builder: Any, numbers: list[Any]) -> Any:
     for i, number in enumerate(numbers):
         whole = builder.insert_element(whole, number, INDEX(i))
     return whole
+
+
+def added_up(builder: Any, numbers: Any) -> Any:
+    """A vector's sum, by halves."""
+    while (count := numbers.type.count) % 2 == 0:
+        halves = (ir.VectorType(INDEX, count // 2)(list(range(first, first + count // 2))) for first in (0, count // 2))
+        numbers = builder.fadd(*(builder.shuffle_vector(numbers, numbers, half) for half in halves))
+    terms = [builder.extract_element(numbers, INDEX(i)) for i in range(count)]
+    while len(terms) > 1:
+        terms = [*terms[2:], builder.fadd(terms[0], terms[1])]
+    return terms[0]
+
+
+def intrinsic(builder: Any, name: str, *values: Any) -> Any:
+    """One of LLVM's functions of numbers, or of vectors."""
+    kind = values[0].type
+    name = f"llvm.{name}.{f'v{kind.count}' if isinstance(kind, ir.VectorType) else ''}f64"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * len(values)), name)
+    return builder.call(function, values)
 
 
 def repeat(builder: Any, stop: Any, step: int, body: Callable[[Any], Any]) -> None:

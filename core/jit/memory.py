@@ -33,6 +33,10 @@ def length(size: Size) -> int:
     return len(size) if isinstance(size, tuple) else size
 
 
+def unrolled(size: Size) -> bool:
+    return isinstance(size, tuple)
+
+
 def view(array: np.ndarray, offset: int, *shape: Size) -> np.ndarray:
     """The numbers of a contiguous array from `offset` on, in a new shape. Compiled, it checks no bounds."""
     lengths = [length(size) for size in shape]
@@ -71,6 +75,7 @@ def _wrap(call: Call, data: Any, shape: list[Any]) -> Any:
 
 
 lowers(length, types.intp)(lambda call: call.length(0))
+lowers(unrolled, types.boolean)(lambda call: call.context.get_constant(types.boolean, call.fixed(0) is not None))
 
 
 @lowers(remainder, types.intp, types.Integer, types.Integer)

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 
 from ..arrays import Floats
-from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, lowers, repeat, vector
+from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, added_up, intrinsic, lowers, repeat, vector
 from .memory import Size, length
 
 
@@ -68,11 +68,7 @@ class _Piece:
         return _Piece(self.builder, self.builder.fmul(self.value, other.value, flags=FUSED))
 
     def __abs__(self) -> "_Piece":
-        kind = self.value.type
-        fabs = cgutils.get_or_insert_function(
-            self.builder.module, ir.FunctionType(kind, [kind]), f"llvm.fabs.v{kind.count}f64"
-        )
-        return _Piece(self.builder, self.builder.call(fabs, [self.value]))
+        return _Piece(self.builder, intrinsic(self.builder, "fabs", self.value))
 
 
 def _piece(call: Call, formula: Callable[..., _Piece], index: Any, width: int) -> Any:
@@ -127,12 +123,6 @@ def _summed(function: Any, formula: Callable[..., _Piece]) -> None:
     def emit(call: Call) -> Any:
         builder, n = call.builder, call.length(-1)
 
-        def across(numbers: Any) -> Any:
-            terms = [builder.extract_element(numbers, INDEX(i)) for i in range(numbers.type.count)]
-            while len(terms) > 1:
-                terms = [*terms[2:], builder.fadd(terms[0], terms[1])]
-            return terms[0]
-
         def add(first: Any, count: Any, width: int) -> Any:
             found = cgutils.alloca_once_value(builder, ir.VectorType(DOUBLE, width)([0.0] * width))
 
@@ -141,10 +131,10 @@ def _summed(function: Any, formula: Callable[..., _Piece]) -> None:
                 builder.store(builder.fadd(builder.load(found), term, flags=FUSED), found)
 
             repeat(builder, count, width, step)
-            return across(builder.load(found))
+            return added_up(builder, builder.load(found))
 
         if known := call.fixed(-1):
-            return across(_piece(call, formula, INDEX(0), known))
+            return added_up(builder, _piece(call, formula, INDEX(0), known))
         whole = builder.and_(n, n.type(-LANES))
         return builder.fadd(add(n.type(0), whole, LANES), add(whole, builder.sub(n, whole), 1))
 

@@ -23,8 +23,8 @@ class BucketOptions(FilterOptions):
             chain=stationary_chain(self.probability, self.persistence),
             scales=np.r_[1.0, sizes**2],
             weights=np.r_[1.0, np.full(self.samples, 1 / self.samples)],
-            healthy=1,
+            faulty=np.r_[0.0, np.ones(self.samples)],
             stretch=self.stretch,
             spread=True,
             recovery=self.recovery,
-        )
+        ).padded()

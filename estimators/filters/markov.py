@@ -26,7 +26,7 @@ class MarkovOptions(FilterOptions):
             chain=stationary_chain(self.probability, self.persistence),
             scales=np.array([1.0, self.scale**2]),
             weights=np.ones(2),
-            healthy=1,
+            faulty=np.array([0.0, 1.0]),
             stretch=self.stretch,
             spread=self.collapse == "moments",
             recovery=self.recovery,

@@ -7,9 +7,12 @@ mixture's mean and covariance (Lobach, eqs. 3.1-3.5, with the spread of the mean
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, method
-from ...core.jit.memory import Size, clear, length, scratch
+from ...core.jit.lanes import LANES, Lanes, across, decay, load, root
+from ...core.jit.memory import Size, clear, length, scratch, unsigned
 from ...core.jit.rows import copy
 from ..models import factors
 from ..models.linear import (
@@ -32,11 +35,17 @@ class NoiseMixture(NamedTuple):
     chain: FaultChain
     scales: Floats  # variances as multiples of the sensor's own, rising
     weights: Floats  # they sum to 1 over the healthy components, and to 1 over the faulty ones
-    healthy: int  # the first so many components are the healthy ones
+    faulty: Floats  # 0 for the healthy components, which come first, and then 1
     stretch: bool  # widen the last component to reach any reading, so that a wild one has no pull
     spread: bool  # keep the spread of the components' means in the covariance
     recovery: float  # see `inflate`
     judges: bool = True
+
+    def padded(self) -> "NoiseMixture":
+        """With components of no weight in front, if the others can then be weighed in whole vectors."""
+        count = -(len(self.scales) - 1) % LANES if len(self.scales) > 3 else 0
+        weights, faulty = np.pad(self.weights, (count, 0)), np.pad(self.faulty, (count, 0))
+        return self._replace(scales=np.pad(self.scales, (count, 0), "edge"), weights=weights, faulty=faulty)
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats, r: int) -> bool:
@@ -55,10 +64,27 @@ class NoiseMixture(NamedTuple):
 @kernel
 def _component(noise: NoiseMixture, j: int, prior: float, reach: float) -> tuple[float, float]:
     """Component j's prior weight and scale. `reach` is the squared innovation, in units of the sensor's variance."""
-    if j < noise.healthy:
-        return (1.0 - prior) * noise.weights[j], noise.scales[j]
-    stretched = noise.stretch and j == len(noise.scales) - 1
-    return prior * noise.weights[j], max(noise.scales[j], reach) if stretched else noise.scales[j]
+    stretched = noise.stretch and j == len(noise.scales) - 1 and noise.faulty[j] > 0.0
+    weight = _share(noise.faulty[j], prior) * noise.weights[j]
+    return weight, max(noise.scales[j], reach) if stretched else noise.scales[j]
+
+
+@kernel
+def _share(faulty: Lanes, prior: float) -> Lanes:
+    return faulty * prior + (1.0 - faulty) * (1.0 - prior)
+
+
+class _Innovation(NamedTuple):
+    square: float
+    spread: float
+    noise: float
+    prior: float
+    variance: float  # the largest S_j of a component that has weight
+    widest: float  # its inverse
+
+
+Sums = tuple[float, float, float, float, float]
+"""Over components, of the weight times: 1, being faulty, 1 / S_j less the widest's, its square, and s_j R / S_j."""
 
 
 @kernel
@@ -66,28 +92,42 @@ def _scalar_update(noise: NoiseMixture, estimate: Floats, part: Floats, prior: f
     """All components correct along the same direction, so the covariance is touched once."""
     cross = scratch(size)
     innovation, spread = compare(estimate, part, cross, size)
-    R, square = part[length(size) + 1], innovation * innovation
-    total = faulty = precision = deviation = left = widest = 0.0
-    for j in range(len(noise.scales) - 1, -1, -1):
-        weight, scale = _component(noise, j, prior, square / R)
-        if weight > 0.0:
-            inverse = 1.0 / (spread + scale * R)
-            weight *= math.sqrt(inverse)
-            # Exponents are taken relative to the widest component's, the largest, so that not all can underflow.
-            if total == 0.0:
-                widest = inverse
-            else:
-                weight *= math.exp(-0.5 * square * (inverse - widest))
-            if weight > 0.0:  # a running variance, or a wild innovation would magnify the rounding
-                gap, before, total = inverse - precision, total, total + weight
-                precision += gap * (weight / total)
-                deviation += gap * gap * before * (weight / total)
-            faulty += weight if j >= noise.healthy else 0.0
-            left += weight * inverse * scale * R
-    scatter = square * deviation / total if noise.spread else 0.0
-    by = Correction(innovation * precision, precision - scatter, left / total + scatter * spread)
+    R, square, top = part[length(size) + 1], innovation * innovation, len(noise.scales)
+    while True:
+        top -= 1
+        weight, scale = _component(noise, unsigned(top), prior, square / R)
+        widest = 1.0 / (spread + scale * R)
+        if weight > 0.0 or top == 0:
+            break
+    # All is taken relative to the widest component: so not all weights can underflow, and a wild innovation, which
+    # leaves that one alone, magnifies no rounding.
+    seen = _Innovation(square, spread, R, prior, spread + scale * R, widest)
+    sums = (weight, weight * noise.faulty[unsigned(top)], 0.0, 0.0, weight * (widest * (scale * R)))
+    for slot in range(top // LANES):
+        sums = _weigh(sums, seen, load(noise.weights, slot), load(noise.scales, slot), load(noise.faulty, slot))
+    for j in range(unsigned(top & -LANES), unsigned(top)):
+        sums = _weigh(sums, seen, noise.weights[j], noise.scales[j], noise.faulty[j])
+    total, faulty, gaps, squares, left = sums
+    gap = gaps / total
+    scatter = square * max(squares / total - gap * gap, 0.0) if noise.spread else 0.0
+    by = Correction(innovation * (widest + gap), widest + gap - scatter, left / total + scatter * spread)
     correct(estimate, part, cross, by, size)
     return faulty / total
+
+
+@kernel
+def _weigh(sums: Sums, seen: _Innovation, weight: Lanes, scale: Lanes, faulty: Lanes) -> Sums:
+    """Add one component, or eight."""
+    inverse = 1.0 / (seen.spread + scale * seen.noise)
+    gap = inverse - seen.widest
+    weight = weight * _share(faulty, seen.prior) * root(inverse * seen.variance) * decay(0.5 * seen.square * gap)
+    return (
+        sums[0] + across(weight),
+        sums[1] + across(weight * faulty),
+        sums[2] + across(weight * gap),
+        sums[3] + across(weight * (gap * gap)),
+        sums[4] + across(weight * (inverse * (scale * seen.noise))),
+    )
 
 
 @kernel
@@ -113,7 +153,7 @@ def _vector_update(noise: NoiseMixture, estimate: Floats, parts: Floats, prior: 
             before = log_total
             log_total = max(before, log_weight) + math.log1p(math.exp(-abs(before - log_weight)))
             old, new = math.exp(before - log_total), math.exp(log_weight - log_total)
-            faulty = old * faulty + (new if j >= noise.healthy else 0.0)
+            faulty = old * faulty + new * noise.faulty[j]
             for a in range(n):
                 gap[a] = mean[a] - merged_mean[a] if noise.spread else 0.0
                 merged_mean[a] = old * merged_mean[a] + new * mean[a]

@@ -31,4 +31,4 @@ class StudentOptions(FilterOptions):
         wide = scales > _FAULTY_ABOVE
         chain = stationary_chain(float(weights[wide].sum() / weights.sum()), persistence=None)
         weights /= np.where(wide, weights[wide].sum(), weights[~wide].sum())
-        return NoiseMixture(chain, scales, weights, int((~wide).sum()), self.stretch, True, self.recovery)
+        return NoiseMixture(chain, scales, weights, 1.0 * wide, self.stretch, True, self.recovery).padded()

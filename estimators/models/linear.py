@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.jit.decorators import accessor, kernel, method, unless_unrolled
-from ...core.jit.memory import Size, clear, fixed, length, remainder, scratch, view
+from ...core.jit.decorators import accessor, kernel, loop, method, unless_unrolled
+from ...core.jit.memory import Size, clear, fixed, length, remainder, scratch, unrolled, view
 from ...core.jit.rows import add_scaled, copy, dot
 from . import factors
 from .products import add_outer, combine, sandwich, sandwich_diagonal
@@ -184,14 +184,10 @@ def sensor_matrix(series: Floats, epoch: int, sensor: int, rows: Size, columns: 
 
 @kernel
 def copy_estimate(target: Floats, source: Floats, size: Size) -> None:
-    for i in range(0 if _copy_at_once(target, source, size) else length(size) + 1):
+    if not unrolled(size):
+        copy(target, source, estimate_length(size))
+    for i in range(length(size) + 1 if unrolled(size) else 0):
         copy(view(target, i * length(size), size), view(source, i * length(size), size), size)
-
-
-@unless_unrolled
-def _copy_at_once(target: Floats, source: Floats, size: Size) -> bool:
-    copy(target, source, estimate_length(size))
-    return True
 
 
 @kernel
@@ -229,7 +225,7 @@ def predict(model: LinearModel, epoch: int, estimate: Floats) -> None:
     model.motion.forecast(model, epoch, estimate)
 
 
-@kernel
+@loop  # so that it is compiled for users' Python too
 def propagate(estimate: Floats, F: Floats, Q: Floats, u: Floats, diagonal: bool, size: Size) -> None:
     moved, (mean, P) = scratch(size), unpack(estimate, size)
     diagonal = diagonal and not factors.is_factored(P, size) and sandwich_diagonal(P, F, Q, size)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.jit.decorators import method
 from ...core.pipeline import Span, Stage
 from ...scenarios.worlds.detection import DetectionSetup
@@ -25,14 +25,14 @@ class Peaks(NamedTuple):
     change_at: int
     last: int
     records: Floats
-    first: int  # the sensor of the first agent
+    sensors: Ints  # of the agents
 
     @method
     def advance(self, span: Span) -> bool:
         for t in range(span.epochs):
             epoch = span.first + t
             for agent in range(self.records.shape[1]):
-                s, null, changed = self.first + agent, 0, 0
+                s, null, changed = self.sensors[agent], 0, 0
                 for k in range(len(self.thresholds)):
                     null += not self.records[t, agent, 0] <= self.thresholds[k]
                     changed += not self.records[t, agent, 1] <= self.thresholds[k]
@@ -59,9 +59,9 @@ class AlarmScores(Scorer):
 
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
         when = self.thresholds, self.plan.change_at, self.timeline.epochs - 1
-        yield Peaks(tally["calm"], *when, outputs.stretch.records, outputs.first)
+        yield Peaks(tally["calm"], *when, outputs.stretch.records, outputs.sensors)
         if outputs.reference is not None:
-            yield Peaks(tally["calm without gossip"], *when, outputs.reference, 0)
+            yield Peaks(tally["calm without gossip"], *when, outputs.reference, np.arange(outputs.reference.shape[1]))
 
     def _ratios(self, tally: Tally, name: str) -> dict[str, tuple[Floats, Floats]]:
         """Sums and counts, (sensors, thresholds) each."""

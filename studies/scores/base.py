@@ -55,10 +55,14 @@ def row_of(timeline: Timeline, epoch: Any) -> Any:
     return (epoch - timeline.warmup + timeline.first_scored * timeline.stride) // timeline.stride
 
 
+CENTRE = np.zeros(1, np.int64)
+"""The `sensors` of a centralised method, which is one agent."""
+
+
 class Outputs(NamedTuple):
     """The arrays in which a job's stages leave their work, in one process."""
 
-    first: int  # the sensor of the first agent that runs here
+    sensors: Ints  # of the agents that run here
     stretch: Stretch
     scene: Any
     reference: Floats | None  # the centralised method's records; None on all ranks but one
@@ -85,6 +89,11 @@ class Scorer:
 
     def notices(self, tally: Tally, summary: Mapping[str, float]) -> Iterator[Notice]:
         yield from ()
+
+
+def as_central(stage: Any, reference: Floats) -> Any:
+    """The same stage for the centralised filter, which is one agent that is never down."""
+    return stage._replace(records=reference, alive=np.ones((len(reference), 1), bool), sensors=CENTRE)
 
 
 def quotient(total: Any, count: Any) -> Any:

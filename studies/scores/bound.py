@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, method
-from ...core.jit.memory import clear, length, scratch, view
-from ...core.jit.rows import add_scaled
+from ...core.jit.memory import Size, clear, length, scratch, unrolled, view
+from ...core.jit.rows import add_scaled, set_scaled
 from ...core.pipeline import Span, Stage
 from ...estimators.models.linear import LinearModel, phase, sensor_matrix
 from ...scenarios.target import Target
@@ -45,7 +45,7 @@ class ReadingInformation(NamedTuple):
         model, m = self.model, length(self.model.width)
         H, row = scratch(model.width, model.size), scratch(model.size)
         for t in range(span.epochs):
-            epoch = span.first + t
+            epoch, total = span.first + t, self.sums[span.first + t]
             for s in range(self.given.shape[1]):
                 missing = 0
                 for i in range(m):
@@ -57,7 +57,8 @@ class ReadingInformation(NamedTuple):
                 C = sensor_matrix(model.observation, epoch, s, model.width, model.size)
                 for i in range(m):
                     add_scaled(H[i], C[i], 1.0, model.size)
-                _add_square(self.sums[epoch], sensor_matrix(self.whitening, epoch, s, model.width, model.width), H, row)
+                W = sensor_matrix(self.whitening, epoch, s, model.width, model.width)
+                _add_square(total, W, H, row, model.size)
         return False
 
 
@@ -77,20 +78,20 @@ class MotionSlopes(NamedTuple):
             clear(view(F, 0, F.size), F.size)
             self.law.differentiate(epoch, 0, self.truth[t], F)
             add_scaled(view(self.slopes, epoch * F.size, F.size), view(F, 0, F.size), 1.0, F.size)
-            _add_square(self.squares[epoch], self.whitening[phase(self.whitening, epoch)], F, row)
+            _add_square(self.squares[epoch], self.whitening[phase(self.whitening, epoch)], F, row, n)
         return False
 
 
 @kernel
-def _add_square(total: Floats, W: Floats, H: Floats, row: Floats) -> None:
+def _add_square(total: Floats, W: Floats, H: Floats, row: Floats, size: Size) -> None:
     """total += (W H)' W H. `row` is working space."""
     for i in range(len(H)):
-        clear(row, len(row))
-        for j in range(len(H)):
-            add_scaled(row, H[j], W[i, j], len(row))
-        for j in range(len(row)):
-            if row[j] != 0.0:
-                add_scaled(total[j], row, row[j], len(row))
+        set_scaled(row, H[0], W[i, 0], size)
+        for j in range(1, len(H)):
+            add_scaled(row, H[j], W[i, j], size)
+        for j in range(length(size)):
+            if unrolled(size) or row[j] != 0.0:
+                add_scaled(view(total, j * length(size), size), row, row[j], size)
 
 
 class PositionBound(Scorer):

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from scipy import special
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.jit.decorators import method
 from ...core.jit.memory import view
 from ...core.pipeline import Span, Stage
@@ -37,18 +37,18 @@ class Decisions(NamedTuple):
     last: int
     level: float
     records: Floats
-    first: int  # the sensor of the first agent
+    sensors: Ints  # of the agents
 
     @method
     def advance(self, span: Span) -> bool:
-        count = self.records[0].size
         for row in range(span.first // self.stride, len(self.alarms)):
             t = min((row + 1) * self.stride, self.last) - 1 - span.first
             if t >= span.epochs:
                 break
-            alarms, values = view(self.alarms[row], 2 * self.first, count), view(self.records[t], 0, count)
-            for i in range(count):
-                alarms[i] += values[i] > self.level
+            for agent in range(len(self.sensors)):
+                alarms, values = view(self.alarms[row], 2 * self.sensors[agent], 2), view(self.records[t], 2 * agent, 2)
+                alarms[0] += values[0] > self.level
+                alarms[1] += values[1] > self.level
         return False
 
 
@@ -69,9 +69,11 @@ class DecisionScores(Scorer):
 
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
         when = self.stride, int(self.epochs[-1]), alarm_level(self.plan)
-        yield Decisions(tally["alarms"], *when, outputs.stretch.records, outputs.first)
+        yield Decisions(tally["alarms"], *when, outputs.stretch.records, outputs.sensors)
         if outputs.reference is not None:
-            yield Decisions(tally["alarms without gossip"], *when, outputs.reference, 0)
+            yield Decisions(
+                tally["alarms without gossip"], *when, outputs.reference, np.arange(outputs.reference.shape[1])
+            )
 
     def summary(self, tally: Tally) -> dict[str, float]:
         trials, hypotheses = int(tally["trials"][0]), self.plan.hypotheses

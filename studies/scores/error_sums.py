@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import kernel, method, unless_unrolled
 from ...core.jit.lanes import LANES, Lanes, aligned, gather, load, store, zero_up_to
-from ...core.jit.memory import Size, clear, length, scratch, unsigned, view
+from ...core.jit.memory import Size, fixed, length, scratch, unrolled, unsigned, view
 from ...core.jit.rows import add_scaled, copy
 from ...core.pipeline import Span
 from ...estimators.filters.records import PREDICTED_MEAN, PREDICTED_TRACE, record_length
@@ -19,6 +19,9 @@ COUNT, TRACE, PREDICTED, FILTERED, NEES, COLUMNS = range(6)
 
 # The histogram's bins are the leading bits of a float: 128 to an octave, from 2^-32 to 2^32 times a typical trace.
 BINS = 64 << 7
+_FOUND = COLUMNS - PREDICTED  # the columns that need the truth
+_ROWS = 4  # of a large factor that are worked out together, so that each number fetched serves four
+_EIGHT, _SOME_ROWS = fixed(LANES, LANES), fixed(_ROWS, _ROWS)
 _SHIFT, _LOWEST = 52 - 7, (1023 - 32) << 7
 
 
@@ -32,45 +35,46 @@ class ErrorSums(NamedTuple):
     records: Floats
     truth: Floats  # (epochs, n), or empty if there is none
     alive: Bools  # (epochs, sensors)
-    first: int  # the sensor of the first agent
+    sensors: Ints  # of the agents
     space: Floats  # from `working_space`
 
     @method
     def advance(self, span: Span) -> bool:
         records, size, extent = self.records, self.size, record_length(self.size)
         agents, total = records.shape[1], span.epochs * records.shape[1]
-        truths, found, space = scratch(LANES, size), scratch(COLUMNS, LANES), aligned(self.space)
-        clear(view(found, 0, found.size), found.size)
-        t, agent, row, totals = 0, 0, row_of(self.timeline, span.first), (0.0, 0.0, 0.0, 0.0, 0.0)
-        for done in range(0, total, LANES):
-            some = view(records, done * extent, min(LANES, total - done), extent)
-            if len(self.truth):
-                when, who = t, agent
-                for lane in range(len(some)):
-                    copy(truths[lane], view(self.truth, when * length(size), size), size)
-                    when, who = (when + 1, 0) if who + 1 == agents else (when, who + 1)
-                _compare(found, some, truths, space, size)
-                _compare_factored(found, some, truths, size)
-            for lane in range(len(some)):
-                sensor = unsigned(self.first + agent)
-                if self.alive[unsigned(t), sensor]:
-                    trace = some[lane, estimate_length(size) + PREDICTED_TRACE]
-                    own = (1.0, trace, found[PREDICTED, lane], found[FILTERED, lane], found[NEES, lane])
+        truths, space, t, agent = scratch(_EIGHT, size), aligned(self.space), 0, 0
+        found = view(space, _room(size), (total + LANES - 1) // LANES, _FOUND * LANES)
+        for group in range(len(found) if len(self.truth) else 0):
+            some = view(records, group * LANES * extent, min(LANES, total - group * LANES), extent)
+            for lane in range(LANES):
+                copy(truths[lane], view(self.truth, min(t, span.epochs - 1) * length(size), size), size)
+                t, agent = (t + 1, 0) if agent + 1 == agents else (t, agent + 1)
+            _compare(found[group], some, truths, space, size)
+            _compare_factored(found[group], some, truths, size)
+        for t in range(span.epochs):
+            row, totals = row_of(self.timeline, span.first + t), (0.0, 0.0, 0.0, 0.0, 0.0)
+            for agent in range(agents):
+                sensor, r = unsigned(self.sensors[agent]), t * agents + agent
+                if self.alive[t, sensor]:
+                    trace = records[t, agent, estimate_length(size) + PREDICTED_TRACE]
+                    mine = view(found, (r & -LANES) * _FOUND + (r & LANES - 1), 2 * LANES + 1)
+                    own = (1.0, trace, mine[0], mine[LANES], mine[2 * LANES])
                     totals = _plus(totals, own)
                     if row >= self.timeline.first_scored and len(self.by_sensor):
                         _add(view(self.by_sensor, sensor * unsigned(COLUMNS), COLUMNS), own)
                         _count(self, trace)
-                agent += 1
-                if agent == agents:
-                    _add(self.by_row[row], totals)
-                    t, agent, totals = t + 1, 0, (0.0, 0.0, 0.0, 0.0, 0.0)
-                    row = row_of(self.timeline, span.first + t)
+            _add(self.by_row[row], totals)
         return False
 
 
-def working_space(size: Size) -> Floats:
+def working_space(size: Size, records: Floats) -> Floats:
+    return np.zeros(_room(size) + (records[..., 0].size + LANES) * _FOUND + LANES)
+
+
+@kernel
+def _room(size: Size) -> int:
     n = length(size)
-    return np.empty((n * (n + 3) // 2 + 1) * LANES)
+    return ((1 + _ROWS) * n + n * (n - 1) // 2) * LANES
 
 
 @kernel
@@ -94,29 +98,35 @@ def _count(sums: ErrorSums, trace: float) -> None:
 @kernel
 def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, size: Size) -> None:
     """Both squared errors, and NEES from the factors L D L' of P. Directions without variance are passed over."""
-    n = length(size)
-    inverses, row = view(space, 0, size, LANES), view(space, n * LANES, size, LANES)
-    factor = view(space, 2 * n * LANES, n * (n - 1) // 2, LANES)  # L below its diagonal, row by row
-    for i in range(n):
-        for j in range(i):
-            entry = _eliminated(_field(records, n + i * n + j, size), row, factor, j)
-            store(row, j, entry)
-            store(factor, i * (i - 1) // 2 + j, entry * load(inverses, j))
-        variance = _field(records, n + i * n + i, size)
-        pivot = _eliminated(variance, row, factor, i)
-        store(inverses, i, zero_up_to(1e-13 * variance, pivot, 1.0 / pivot))
+    n, height, entries = length(size), 1 if unrolled(size) else _ROWS, scratch(_SOME_ROWS, _EIGHT)
+    inverses, rows = view(space, 0, size, LANES), view(space, n * LANES, _ROWS * n, LANES)  # rows of L D, interleaved
+    factor = view(space, (1 + _ROWS) * n * LANES, n * (n - 1) // 2, LANES)  # L below its diagonal, row by row
+    for top in range(0, n, height):
+        for j in range(min(top + height, n)):
+            for r in range(height):
+                store(entries, r, _field(records, n + min(top + r, n - 1) * n + j, size))
+            _eliminate(view(entries, 0, height, LANES), rows, factor, j)
+            for r in range(height):
+                i, entry = top + r, load(entries, r)
+                store(rows, j * height + r, entry)
+                if i == j:
+                    store(inverses, j, zero_up_to(1e-13 * _field(records, n + j * n + j, size), entry, 1.0 / entry))
+                elif j < i < n:
+                    store(factor, i * (i - 1) // 2 + j, entry * load(inverses, j))
     predicted = filtered = nees = 0.0
     for j in range(n):
-        truth = gather(truths, j, n, len(records))
+        truth = gather(truths, j, n, LANES)
         before = _field(records, estimate_length(size) + PREDICTED_MEAN + j, size) - truth
         error = _field(records, j, size) - truth
-        rest = _eliminated(error, row, factor, j)
-        store(row, j, rest)
+        store(entries, 0, error)
+        _eliminate(view(entries, 0, 1, LANES), rows, factor, j)
+        rest = load(entries, 0)
+        store(rows, j, rest)
         predicted, filtered = predicted + before * before, filtered + error * error
         nees = nees + rest * rest * load(inverses, j)
-    store(found, PREDICTED, predicted)
-    store(found, FILTERED, filtered)
-    store(found, NEES, nees * (1.0 / n))
+    store(found, 0, predicted)
+    store(found, 1, filtered)
+    store(found, 2, nees * (1.0 / n))
 
 
 @unless_unrolled
@@ -126,7 +136,7 @@ def _compare_factored(found: Floats, records: Floats, truths: Floats, size: Size
         mean, P = unpack(records[lane], size)
         if factors.is_factored(P, size):
             add_scaled(truths[lane], mean, -1.0, size)
-            found[NEES, lane] = factors.distance(P, truths[lane], size) / length(size)
+            found[2 * LANES + lane] = factors.distance(P, truths[lane], size) / length(size)
 
 
 @kernel
@@ -135,7 +145,7 @@ def _field(records: Floats, place: int, size: Size) -> Lanes:
 
 
 @kernel
-def _eliminated(entry: Lanes, row: Floats, factor: Floats, j: int) -> Lanes:
+def _eliminate(entries: Floats, rows: Floats, factor: Floats, j: int) -> None:
     for k in range(j):
-        entry = entry - load(row, k) * load(factor, j * (j - 1) // 2 + k)
-    return entry
+        for r in range(len(entries)):
+            store(entries, r, load(entries, r) - load(rows, k * len(entries) + r) * load(factor, j * (j - 1) // 2 + k))

@@ -12,7 +12,7 @@ from ...core.jit.rows import dot
 from ...core.pipeline import Span, Stage
 from ...scenarios.checks import Notice
 from ...scenarios.worlds.estimation import EstimationSetup
-from .base import Columns, Outputs, Ratio, Scorer, Tally, Timeline, quotient, row_of
+from .base import Columns, Outputs, Ratio, Scorer, Tally, Timeline, as_central, quotient, row_of
 from .error_sums import (
     BINS,
     COLUMNS,
@@ -66,11 +66,11 @@ class ErrorScores(Scorer):
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
         size, truth, (_, alive, _, records) = self.estimation.task.model.size, outputs.scene.truth, outputs.stretch
         sums = tally["errors"], tally["errors by sensor"], tally["traces"], 1 / float(self.unit), self.timeline
-        own = ErrorSums(*sums, size, records, truth, alive, outputs.first, working_space(size))
+        own = ErrorSums(*sums, size, records, truth, alive, outputs.sensors, working_space(size, records))
         yield own
         if outputs.reference is not None:
-            central = own._replace(by_row=tally["central errors"], by_sensor=np.empty((0, COLUMNS)), first=0)
-            yield central._replace(records=outputs.reference, alive=np.ones((len(alive), 1), bool))
+            central = own._replace(by_row=tally["central errors"], by_sensor=np.empty((0, COLUMNS)))
+            yield as_central(central, outputs.reference)
         places = np.array(list(self.estimation.state.places.values()))
         for column, known in ((0, records), (2, outputs.reference)):
             if len(places) and len(truth) and known is not None:

@@ -11,7 +11,7 @@ from ...core.jit.decorators import method
 from ...core.pipeline import Span, Stage
 from ...scenarios.checks import Notice
 from ...scenarios.worlds.innovations import MonitorSetup, Thresholds
-from .base import Columns, Outputs, Ratio, Scorer, Tally, Timeline, quotient
+from .base import CENTRE, Columns, Outputs, Ratio, Scorer, Tally, Timeline, quotient
 from .intervals import poisson
 
 METHODS = ("gossip", "alone", "centralised")
@@ -24,13 +24,13 @@ class Watched(NamedTuple):
 
     records: Floats
     slot: int
-    first: int  # the sensor of the first agent
+    sensors: Ints  # of the agents
 
 
 def watched(outputs: Outputs) -> list[Watched]:
     """In the order of METHODS."""
-    own = [Watched(outputs.stretch.records, slot, outputs.first) for slot in (STATISTIC, EVIDENCE)]
-    return own + ([] if outputs.reference is None else [Watched(outputs.reference, 0, 0)])
+    own = [Watched(outputs.stretch.records, slot, outputs.sensors) for slot in (STATISTIC, EVIDENCE)]
+    return own + ([] if outputs.reference is None else [Watched(outputs.reference, 0, CENTRE)])
 
 
 class Truth(NamedTuple):
@@ -74,7 +74,7 @@ class Alarms(NamedTuple):
 
     @method
     def advance(self, span: Span) -> bool:
-        records, slot, first = self.watched
+        records, slot, sensors = self.watched
         if span.first == 0:
             self.open_until[0] = -1
             self.rings_until[:] = -1
@@ -87,7 +87,7 @@ class Alarms(NamedTuple):
             healthy = epoch > self.open_until[0]
             for agent in range(records.shape[1]):
                 for k in range(len(self.thresholds)):
-                    counts, quiet = self.counts[first + agent, k], epoch > self.rings_until[agent, k]
+                    counts, quiet = self.counts[sensors[agent], k], epoch > self.rings_until[agent, k]
                     above = records[t, agent, slot] > self.thresholds[k]
                     if above:
                         self.rings_until[agent, k] = epoch + self.hold

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import method
 from ...core.pipeline import Span, Stage
 from ...estimators.filters.records import OWN_FAULT
@@ -27,14 +27,14 @@ class Verdicts(NamedTuple):
     faulty: Bools  # (epochs, sensors)
     records: Floats
     slot: int  # of the fault probability in a record
-    first: int  # the sensor of the first agent
+    sensors: Ints  # of the agents
 
     @method
     def advance(self, span: Span) -> bool:
         for t in range(span.epochs):
             row = row_of(self.timeline, span.first + t)
             for agent in range(self.records.shape[1]):
-                sensor, p, present = self.first + agent, self.records[t, agent, self.slot], False
+                sensor, p, present = self.sensors[agent], self.records[t, agent, self.slot], False
                 for i in range(self.given.shape[2]):
                     present |= not math.isnan(self.given[t, sensor, i])
                 faulty, flagged = int(self.faulty[t, sensor]), int(p > 0.5)
@@ -64,7 +64,7 @@ class FaultScores(Scorer):
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
         counts = tally["verdicts"], tally["flags by sensor"], tally["suspicion"]
         seen, slot = (outputs.stretch.given, outputs.scene.faulty, outputs.stretch.records), estimate_length(self.size)
-        yield Verdicts(*counts, self.timeline, self.labelled, *seen, slot + OWN_FAULT, outputs.first)
+        yield Verdicts(*counts, self.timeline, self.labelled, *seen, slot + OWN_FAULT, outputs.sensors)
 
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
         healthy, faulty = tally["verdicts"][rows].sum(axis=0)

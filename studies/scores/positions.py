@@ -8,12 +8,12 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import kernel, method
-from ...core.jit.memory import Size, scratch
+from ...core.jit.memory import Size, fixed, length, scratch, unsigned, view
 from ...core.pipeline import Span, Stage
 from ...estimators.models.linear import plain_covariance
 from ...scenarios.target import Target
 from ...scenarios.worlds.estimation import EstimationSetup
-from .base import Columns, Outputs, Ratio, Scorer, Tally, Timeline, quotient, row_of
+from .base import Columns, Outputs, Ratio, Scorer, Tally, Timeline, as_central, quotient, row_of
 
 COUNT, SQUARE, NEES, LOST, COLUMNS = range(5)
 
@@ -24,39 +24,43 @@ class PositionSums(NamedTuple):
     timeline: Timeline
     size: Size
     axes: Ints
+    dimensions: Size
     lost_distance: float
     records: Floats
     truth: Floats  # the position comes first in each row
     recorded: bool  # whether its rows are the whole run's, and not the stretch's
     alive: Bools
-    first: int  # the sensor of the first agent
+    sensors: Ints  # of the agents
 
     @method
     def advance(self, span: Span) -> bool:
-        d, timeline = len(self.axes), self.timeline
-        error, block, space = scratch(d), scratch(d, d), scratch(self.size, self.size)
+        d, n, timeline = length(self.dimensions), length(self.size), self.timeline
+        error, block = scratch(self.dimensions), scratch(self.dimensions, self.dimensions)
+        space, axes = scratch(self.size, self.size), self.axes
         for t in range(span.epochs):
             truth, row = self.truth[t + span.first * self.recorded], row_of(timeline, span.first + t)
+            count = squares = distances = losses = 0.0
             for agent in range(0 if self.recorded and math.isnan(truth[0]) else self.records.shape[1]):
-                if not self.alive[t, self.first + agent]:
+                if not self.alive[t, unsigned(self.sensors[agent])]:
                     continue
                 record, square = self.records[t, agent], 0.0
                 P = plain_covariance(record, space, self.size)
                 for i in range(d):
-                    error[i] = record[self.axes[i]] - truth[i]
+                    error[i] = record[unsigned(axes[i])] - truth[i]
                     square += error[i] * error[i]
                     for j in range(i + 1):
-                        block[i, j] = P[self.axes[i], self.axes[j]]
-                nees, lost = _distance(block, error) / d, not math.sqrt(square) <= self.lost_distance
-                _add(self.by_row[row], square, nees, lost)
+                        block[i, j] = view(P, axes[i] * n + axes[j], 1)[0]
+                nees, lost = _distance(block, error) * (1 / d), not square <= self.lost_distance * self.lost_distance
+                count, squares, distances, losses = count + 1, squares + square, distances + nees, losses + lost
                 if row >= timeline.first_scored:
-                    _add(self.by_sensor[self.first + agent], square, nees, lost)
+                    _add(view(self.by_sensor, self.sensors[agent] * COLUMNS, COLUMNS), 1.0, square, nees, lost)
+            _add(self.by_row[row], count, squares, distances, losses)
         return False
 
 
 @kernel
-def _add(sums: Floats, square: float, nees: float, lost: bool) -> None:
-    sums[COUNT] += 1.0
+def _add(sums: Floats, count: float, square: float, nees: float, lost: float) -> None:
+    sums[COUNT] += count
     sums[SQUARE] += square
     sums[NEES] += nees
     sums[LOST] += lost
@@ -69,9 +73,10 @@ def _distance(P: Floats, e: Floats) -> float:
     for k in range(len(e)):
         if P[k, k] <= 0.0:
             continue
-        total += e[k] * e[k] / P[k, k]
+        inverse = 1.0 / P[k, k]
+        total += e[k] * e[k] * inverse
         for i in range(k + 1, len(e)):
-            share, before = P[i, k] / P[k, k], P[i, i]
+            share, before = P[i, k] * inverse, P[i, i]
             e[i] -= share * e[k]
             for j in range(k + 1, i + 1):
                 P[i, j] -= share * P[j, k]
@@ -96,17 +101,18 @@ class PositionScores(Scorer):
             timeline=self.timeline,
             size=self.size,
             axes=target.axes,
+            dimensions=fixed(len(target.axes), 3),
             lost_distance=float(target.lost_distance),
             records=records,
             truth=outputs.scene.truth if target.path is None else target.path,
             recorded=target.path is not None,
             alive=alive,
-            first=outputs.first,
+            sensors=outputs.sensors,
         )
         yield own
         if outputs.reference is not None:
-            central = own._replace(by_row=tally["central positions"], by_sensor=np.zeros((1, COLUMNS)), first=0)
-            yield central._replace(records=outputs.reference, alive=np.ones((len(alive), 1), bool))
+            central = own._replace(by_row=tally["central positions"], by_sensor=np.zeros((1, COLUMNS)))
+            yield as_central(central, outputs.reference)
 
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:
         own, central = (tally[name][rows].sum(axis=0) for name in ("positions", "central positions"))

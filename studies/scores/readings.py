@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import method
 from ...core.jit.memory import length, scratch, view
 from ...core.pipeline import Span, Stage
@@ -29,16 +29,15 @@ class Misses(NamedTuple):
     readings: Floats
     alive: Bools
     records: Floats  # of the sensors' agents, or one for all
-    sensors: tuple[int, int]
+    sensors: Ints
 
     @method
     def advance(self, span: Span) -> bool:
-        model, (first, stop) = self.model, self.sensors
-        expected = scratch(model.width)
+        model, expected = self.model, scratch(self.model.width)
         for t in range(span.epochs):
             row = row_of(self.timeline, span.first + t)
-            for s in range(first, stop):
-                record, held = self.records[t, min(s - first, self.records.shape[1] - 1)], self.held_out[s]
+            for agent, s in enumerate(self.sensors):
+                record, held = self.records[t, min(agent, self.records.shape[1] - 1)], self.held_out[s]
                 mean = view(record, 0 if held else estimate_length(model.size) + PREDICTED_MEAN, model.size)
                 model.sensing.expect(model, span.first + t, s, mean, expected)
                 for i in range(length(model.width)):
@@ -60,13 +59,13 @@ class ReadingScores(Scorer):
         self.shapes = dict.fromkeys(self.names, (timeline.rows, 3)) | {"misses by sensor": (len(self.held_out), 3)}
 
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
-        (_, alive, _, records), by_sensor, first = outputs.stretch, tally["misses by sensor"], outputs.first
+        (_, alive, _, records), by_sensor = outputs.stretch, tally["misses by sensor"]
         alike = self.timeline, self.model, self.held_out, outputs.scene.recorded, alive
         own, central = [(tally[names[0]], tally[names[-1]]) for names in (self.names[::2], self.names[1::2])]
-        yield Misses(own[0], own[1], by_sensor, *alike, records, (first, first + records.shape[1]))
+        yield Misses(own[0], own[1], by_sensor, *alike, records, outputs.sensors)
         if outputs.reference is not None:
             yield Misses(
-                central[0], central[1], np.zeros_like(by_sensor), *alike, outputs.reference, (0, len(by_sensor))
+                central[0], central[1], np.zeros_like(by_sensor), *alike, outputs.reference, np.arange(len(by_sensor))
             )
 
     def means(self, tally: Tally, rows: slice) -> dict[str, Ratio]:

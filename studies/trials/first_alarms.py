@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ...agents.engines.ranks import Ranks
 from ...agents.innovations import EVIDENCE, STATISTIC
 from ...core.pipeline import Span, Stage
 from ...scenarios.worlds.innovations import MonitorSetup, Thresholds
 from ..results.data import Table
 from ..scores.base import Outputs, Timeline, row_of
 from ..scores.events import Truth
+from .placement import Placement
 
 
 class AlarmLog:
-    def __init__(self, plan: MonitorSetup, thresholds: Thresholds, timeline: Timeline, ranks: Ranks) -> None:
-        self.plan, self.timeline, self.ranks = plan, timeline, ranks
+    def __init__(self, plan: MonitorSetup, thresholds: Thresholds, timeline: Timeline, placement: Placement) -> None:
+        self.plan, self.timeline, self.placement = plan, timeline, placement
         self.threshold = thresholds.values[0, thresholds.chosen]
         self.names = np.array(plan.estimation.topology.names, dtype=object)
         self.rings_until = np.full(len(self.names), -1)
@@ -28,9 +28,9 @@ class AlarmLog:
         return [self.truth, self]
 
     def advance(self, span: Span) -> bool:
-        if span.trial or not (parts := list(self.ranks.collect(self.records[: span.epochs]))):
+        if span.trial or (records := self.placement.gather(self.records[: span.epochs])) is None:
             return False
-        records, epochs = np.concatenate(parts, axis=1), span.first + np.arange(span.epochs)[:, None]
+        epochs = span.first + np.arange(span.epochs)[:, None]
         above = records[..., STATISTIC] > self.threshold
         until = np.maximum.accumulate(np.vstack([self.rings_until, np.where(above, epochs + self.plan.task.hold, -1)]))
         self.begun.append(np.argwhere(above & (epochs > until[:-1])) + [span.first, 0])

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...agents.engines.ranks import Ranks
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.pipeline import Span
@@ -17,6 +16,7 @@ from ...network.traffic import ACKNOWLEDGEMENT, CARRIES, LOST, PURPOSES
 from ...scenarios.worlds.estimation import EstimationSetup
 from ..results.data import Table
 from ..scores.base import Outputs, Timeline, row_of
+from .placement import Placement
 from .tracks import Tracks
 
 ANIMATED_EPOCHS, ANIMATED_CONTACTS, SHOWN_SENSORS = 200, 40_000, 200
@@ -26,8 +26,8 @@ _CHUNK_NUMBERS = 2**16
 class Recording:
     """A sensor's row holds its mean (n), its fault probability, and each unmonitored place's estimate and sd."""
 
-    def __init__(self, estimation: EstimationSetup, timeline: Timeline, ranks: Ranks) -> None:
-        self.estimation, self.timeline, self.ranks = estimation, timeline, ranks
+    def __init__(self, estimation: EstimationSetup, timeline: Timeline, placement: Placement) -> None:
+        self.estimation, self.timeline, self.placement = estimation, timeline, placement
         self.n, self.names = estimation.state.size, pd.Categorical(estimation.topology.names)
         self.places = np.array(list(estimation.state.places.values())).reshape(-1, self.n)
         self.shape = (len(self.names), self.n + 1 + 2 * len(self.places))
@@ -35,8 +35,10 @@ class Recording:
         self.animated = ANIMATED_EPOCHS
         self.frames: list[pd.DataFrame] = []
         self.contacts: list[pd.DataFrame] = []
-        self.tracks = Tracks(estimation, timeline.epochs, ANIMATED_EPOCHS * (len(self.names) <= SHOWN_SENSORS), ranks)
-        if ranks.leads:
+        self.tracks = Tracks(
+            estimation, timeline.epochs, ANIMATED_EPOCHS * (len(self.names) <= SHOWN_SENSORS), placement
+        )
+        if placement.ranks.leads:
             with _scratch_space():
                 self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lives as long as the result
             weakref.finalize(self, self.file.close)
@@ -54,10 +56,9 @@ class Recording:
         known = Records.of(records[now], self.estimation.task.model.size)
         sd = np.sqrt(((self.places @ known.covariance) * self.places).sum(axis=-1))
         own = np.concatenate([known.mean, known.fault[..., None], known.mean @ self.places.T, sd], axis=-1)
-        parts = list(self.ranks.collect(own))
-        if not parts:
+        if (rows := self.placement.gather(own)) is None:
             return False
-        rows, n, shown = np.concatenate(parts, axis=1), self.n, self.map.shape[2]
+        n, shown = self.n, self.map.shape[2]
         rows[..., n][np.isnan(given[now]).all(axis=2)] = np.nan
         when = row_of(self.timeline, span.first + np.arange(span.epochs))
         np.fmax.at(self.map[0], when, rows[:, :shown, n])

@@ -11,12 +11,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ...agents.engines.batch import batch_engine
-from ...agents.engines.mpi import MpiTransport, block_of
+from ...agents.engines.mpi import MpiEngine
 from ...agents.engines.ranks import Ranks
-from ...agents.engines.simpy import LocalTransport, SimPyEngine
+from ...agents.engines.simpy import SimPyEngine
 from ...agents.tasks import Job, Stretch
 from ...core.jit.decorators import compiles
-from ...core.pipeline import Pipeline, Stage, Stages, Supervised
+from ...core.pipeline import Pipeline, Stages
 from ...core.streams import TRIALS_AT_ONCE, Streams
 from ...network.radio import Radio
 from ...scenarios.experiment import LONGEST_STRETCH, Experiment
@@ -24,6 +24,7 @@ from ..scores import scorers_for
 from ..scores.base import Outputs, Ratio, Tally, Timeline
 from .first_alarms import AlarmLog
 from .first_trial import Recording
+from .placement import Placement
 from .processes import in_processes
 from .threads import Progress, in_threads
 
@@ -62,8 +63,8 @@ class Trials:
         self.timeline = Timeline.of(experiment.epochs, experiment.warmup)
         self.scorers = scorers_for(experiment, self.timeline)
         self.shared = self.engine == "mpi"  # every rank takes part in every trial
-        sensors, trials = experiment.topology.sensors, experiment.settings.trials
-        self.mine = block_of(self.ranks.rank, self.ranks.size, sensors) if self.shared else range(sensors)
+        self.placement = Placement.of(experiment.topology, self.ranks if self.shared else Ranks())
+        trials = experiment.settings.trials
         size = max(math.isqrt(trials) // 4, math.ceil(trials / _MOST_BLOCKS))
         self.blocks = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
         if not self.shared:
@@ -73,10 +74,10 @@ class Trials:
         self.workers, self.kept = execution.jobs if self.engine == "batch" else 1, threading.local()
         self.recording = None
         if record and experiment.estimation and (self.shared or self.ranks.leads):
-            self.recording = Recording(experiment.estimation, self.timeline, self.ranks if self.shared else Ranks())
+            self.recording = Recording(experiment.estimation, self.timeline, self.placement)
         self.alarm_log, monitor = None, experiment.monitor
         if self.recording and monitor and monitor.thresholds:
-            self.alarm_log = AlarmLog(monitor, monitor.thresholds, self.timeline, self.recording.ranks)
+            self.alarm_log = AlarmLog(monitor, monitor.thresholds, self.timeline, self.placement)
 
     def run(self) -> Totals:
         """The totals are whole on the leading rank only."""
@@ -131,15 +132,14 @@ class Worker:
         )
         radio = Radio(experiment.radio, experiment.topology, self.streams, stretch)
         stages: Stages = [*radio.stages]
+        mine = trials.placement.mine
         for world in experiment.worlds(self.streams, radio.alive):
             job, (traffic, billing) = world.job, radio.billing(world.job.schedule.traffic(stretch))
-            arrays = Stretch(
-                world.given, radio.alive, traffic, np.empty((stretch, len(trials.mine), job.record_length))
-            )
+            arrays = Stretch(world.given, radio.alive, traffic, np.empty((stretch, len(mine), job.record_length)))
             refers = trials.ranks.leads or not trials.shared
-            outputs = Outputs(trials.mine.start, arrays, world.scene, world.reference if refers else None)
+            outputs = Outputs(mine, arrays, world.scene, world.reference if refers else None)
             stages += [*world.stages, job.schedule.stage(self.streams, traffic), *radio.fates(traffic, job.name)]
-            stages += [self._engine(job, arrays), *([*billing, world.centralised] if refers else [])]
+            stages += [*self._engine(job, arrays), *([*billing, world.centralised] if refers else [])]
             stages += [s for one in trials.scorers if job.name in one.jobs for s in one.stages(self.tally, outputs)]
             if recording and job.name == "estimation":
                 stages.append(recording.reading(outputs))
@@ -158,13 +158,11 @@ class Worker:
                 self.pipeline.run(some, lambda epochs: progress(epochs / self.trials.work), self.report_every)
         return {name: sums.copy() for name, sums in self.tally.items()}
 
-    def _engine(self, job: Job, arrays: Stretch) -> Stage | Supervised:
-        trials, sensors = self.trials, arrays.alive.shape[1]
-        if trials.engine == "batch":
-            return batch_engine(job, arrays)
-        return SimPyEngine(
-            job, arrays, trials.mine, MpiTransport(trials.ranks, sensors) if trials.shared else LocalTransport()
-        )
+    def _engine(self, job: Job, arrays: Stretch) -> Stages:
+        trials = self.trials
+        if trials.shared:
+            return MpiEngine(job, arrays, trials.ranks, trials.placement.owners).stages
+        return batch_engine(job, arrays) if trials.engine == "batch" else SimPyEngine(job, arrays).stages
 
 
 def _sum(tallies: Iterable[Tally]) -> Tally:

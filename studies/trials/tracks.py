@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from ...agents.engines.ranks import Ranks
 from ...core.arrays import Floats
 from ...core.pipeline import Span
 from ...estimators.filters.records import Records
 from ...scenarios.timing import AXES
 from ...scenarios.worlds.estimation import EstimationSetup
 from ..scores.base import Outputs
+from .placement import Placement
 
 _MOST_EPOCHS, _MOST_ROWS = 5_000, 50_000
 
@@ -19,8 +19,8 @@ _MOST_EPOCHS, _MOST_ROWS = 5_000, 50_000
 class Tracks:
     """It keeps the `whole` first epochs, and of a long run evenly spaced ones."""
 
-    def __init__(self, estimation: EstimationSetup, epochs: int, whole: int, ranks: Ranks) -> None:
-        self.estimation, self.ranks, self.names = estimation, ranks, pd.Categorical(estimation.topology.names)
+    def __init__(self, estimation: EstimationSetup, epochs: int, whole: int, placement: Placement) -> None:
+        self.estimation, self.placement, self.names = estimation, placement, pd.Categorical(estimation.topology.names)
         stride = math.ceil(max(epochs / _MOST_EPOCHS, epochs * len(self.names) / _MOST_ROWS))
         self.kept = np.union1d(np.arange(min(whole, epochs)), np.arange(0, epochs, stride))
         self.agents: list[Floats] = []
@@ -39,10 +39,10 @@ class Tracks:
             known, (i, j) = Records.of(records[rows], self.estimation.task.model.size), np.triu_indices(len(axes))
             return np.dstack([known.mean[..., axes] + origin[:, None], known.covariance[..., axes[i], axes[j]]])
 
-        if parts := list(self.ranks.collect(positions(outputs.stretch.records))):
+        if (found := self.placement.gather(positions(outputs.stretch.records))) is not None:
             assert outputs.reference is not None
             true = scene.truth[rows][:, axes] + origin if target.path is None else target.path[rows + span.first]
-            self.agents.append(np.concatenate(parts, axis=1))
+            self.agents.append(found)
             self.path.append(np.hstack([true[:, : len(axes)], positions(outputs.reference)[:, 0]]))
 
     def tables(self) -> dict[str, pd.DataFrame]:

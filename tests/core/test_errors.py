@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gossipsense.agents.tasks import MEMORY_LIMIT, widened
+from gossipsense.agents.engines.room import MEMORY_LIMIT, widened
 from gossipsense.core.errors import InputError, in_full, rounded
 from gossipsense.estimators.checks import number
 from gossipsense.studies import plan, run

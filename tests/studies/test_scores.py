@@ -23,7 +23,17 @@ def check_error_sums(n, epochs, agents, seed, compiled=True):
     records = np.concatenate([means[0], P.reshape(epochs, agents, -1), np.stack([traces, traces], 2), means[1]], axis=2)
     alive, (error, before) = rng.random((epochs, 2 + agents)) < 0.8, means - truth[:, None]
     tally = np.zeros((epochs, COLUMNS)), np.zeros((2 + agents, COLUMNS)), np.zeros((BINS, 2))
-    sums = ErrorSums(*tally, 1.0, Timeline.of(epochs, 1), fixed(n, 12), records, truth, alive, 2, working_space(n))
+    sums = ErrorSums(
+        *tally,
+        1.0,
+        Timeline.of(epochs, 1),
+        fixed(n, 12),
+        records,
+        truth,
+        alive,
+        2 + np.arange(agents),
+        working_space(n, records),
+    )
     run_stages(lambda _: [sums], epochs) if compiled else sums.advance(Span(0, 0, epochs))
     nees = np.einsum("tsi,tsij,tsj->ts", error, np.linalg.pinv(P, 1e-10, hermitian=True), error) / n
     each = np.stack([np.ones_like(nees), traces, (before**2).sum(2), (error**2).sum(2), nees], 2) * alive[:, 2:, None]

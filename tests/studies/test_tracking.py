@@ -135,7 +135,7 @@ def test_the_bound_of_a_turn_inverts_the_information_of_whole_paths():
     J[:5, :5] = np.linalg.inv(world.P)
     for path in world.mean + rng.normal(size=(3, epochs, 5)):
         given = Stretch(np.zeros((epochs, 4, 2)), None, None, None)
-        stages = bound.stages(tally, Outputs(0, given, Scene(None, None, path, None), path))
+        stages = bound.stages(tally, Outputs(None, given, Scene(None, None, path, None), path))
         Pipeline(list(stages), epochs, epochs).run(range(1))
         for k, x in enumerate(path):
             H = slope(world.read, x) @ np.eye(5, len(J), 5 * k)
