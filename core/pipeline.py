@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .arrays import Ints
+from .jit.ahead import compile_ahead
 from .jit.calls import FRAME_WORDS, bind, call
 from .jit.decorators import compiles, kernel, loop
 
@@ -47,8 +48,10 @@ class Pipeline:
         self.stages: dict[int, Stage] = {}
         self.frames = np.empty((len(stages), FRAME_WORDS), np.int64)
         self.addresses = np.zeros((len(stages), 2), np.intp)  # of each one's code, or 0, and of its frame
-        for i, one in enumerate(stages):
-            self._place(i, one.stage if isinstance(one, Supervised) else one)
+        bare = [one.stage if isinstance(one, Supervised) else one for one in stages]
+        compile_ahead(_bind, [(stage, self.frames[0]) for stage in bare if compiles(stage)])
+        for i, stage in enumerate(bare):
+            self._place(i, stage)
 
     def run(self, trials: range, done: Callable[[int], None] = lambda _: None, report_every: int = 2**62) -> None:
         """`done` is told how many further epochs have passed. It is also the moment at which Ctrl-C acts."""

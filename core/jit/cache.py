@@ -64,6 +64,11 @@ def keep_on_disk(dispatcher: Any, bare: bool) -> Any:
     return dispatcher
 
 
+def is_missing(dispatcher: Any, kinds: tuple[Any, ...]) -> bool:
+    """Whether it has yet to be compiled, and can then be kept."""
+    return kinds not in dispatcher.overloads and (entry := _entry(dispatcher, kinds)) is not None and not entry.exists()
+
+
 def _entry(dispatcher: Any, kinds: tuple[Any, ...]) -> Path | None:
     function, classes = dispatcher.py_func, list(_classes(kinds))
     folder = _folder(frozenset(Path(inspect.getfile(source)) for source in (function, *classes)))
