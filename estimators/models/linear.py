@@ -19,7 +19,7 @@ from ...core.jit.decorators import accessor, kernel, loop, method, unless_unroll
 from ...core.jit.memory import Size, clear, fixed, length, remainder, scratch, unrolled, view
 from ...core.jit.rows import add_scaled, copy, dot
 from . import factors
-from .products import add_outer, combine, sandwich, sandwich_diagonal
+from .products import add_outer, combine, propagate_diagonal, sandwich, transform
 
 SENSOR = 0  # who took it
 PRIOR = 1  # its probability of being faulty, before anyone looked at it
@@ -228,14 +228,14 @@ def predict(model: LinearModel, epoch: int, estimate: Floats) -> None:
 @loop  # so that it is compiled for users' Python too
 def propagate(estimate: Floats, F: Floats, Q: Floats, u: Floats, diagonal: bool, size: Size) -> None:
     moved, (mean, P) = scratch(size), unpack(estimate, size)
-    diagonal = diagonal and not factors.is_factored(P, size) and sandwich_diagonal(P, F, Q, size)
-    for i in range(length(size)):
-        moved[i] = (F[i, i] * mean[i] if diagonal else dot(F[i], mean, size)) + u[i]
-    copy(mean, moved, size)
-    if factors.is_factored(P, size):
-        factors.propagate(P, F, Q, size)
-    elif not diagonal:
-        sandwich(P, F, Q, size)
+    if not (diagonal and not factors.is_factored(P, size) and propagate_diagonal(mean, P, F, Q, size)):
+        transform(moved, F, mean, size)
+        if factors.is_factored(P, size):
+            factors.propagate(P, F, Q, size)
+        else:
+            sandwich(P, F, Q, size)
+        copy(mean, moved, size)
+    add_scaled(mean, u, 1.0, size)
 
 
 @kernel

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.jit.decorators import accessor, kernel, unless_unrolled
 from ...core.jit.lanes import LANES
-from ...core.jit.memory import Size, clear, fixed, length, scratch, unsigned, view
-from ...core.jit.rows import add_absolute, add_product, add_scaled, copy, rescale, set_scaled, transpose
+from ...core.jit.memory import Size, clear, fixed, length, scratch, unrolled, unsigned, view
+from ...core.jit.rows import add_absolute, add_product, add_scaled, copy, dot, rescale, set_scaled, transpose
 
 _TILE, _ONE = fixed(LANES, LANES), fixed(1, 1)
 
@@ -22,6 +22,18 @@ def combine(out: Floats, weights: Floats, rows: Floats, size: Size) -> None:
         set_scaled(out, rows[0], weights[0], size)
         for k in range(1, length(size)):
             add_scaled(out, rows[k], weights[k], size)
+
+
+@kernel
+def transform(out: Floats, F: Floats, vector: Floats, size: Size) -> None:
+    """out = F vector"""
+    if unrolled(size):  # a sum of columns needs no sums across a vector
+        columns = scratch(size, size)
+        transpose(columns, F, size)
+        combine(out, vector, columns, size)
+    else:
+        for i in range(length(size)):
+            out[i] = dot(F[i], vector, size)
 
 
 @kernel
@@ -51,11 +63,12 @@ def sandwich(P: Floats, F: Floats, Q: Floats, size: Size) -> None:
 
 
 @unless_unrolled
-def sandwich_diagonal(P: Floats, F: Floats, Q: Floats, size: Size) -> bool:
-    """`sandwich` for an F that is diagonal. Returns True, but at a size that is unrolled it does nothing."""
+def propagate_diagonal(mean: Floats, P: Floats, F: Floats, Q: Floats, size: Size) -> bool:
+    """`transform` in place and `sandwich`, for an F that is diagonal. Returns whether it has done them."""
     scales = scratch(size)
     for i in range(length(size)):
         scales[i] = F[i, i]
+        mean[i] *= scales[i]
     for i in range(length(size)):
         rescale(P[i], scales, scales[i], Q[i], size)
     return True
