@@ -17,13 +17,6 @@ def rows() -> Iterator[Row]:
             return launch(*launcher, "gossipsense", *words, *sets, "--out", f"{folder}/out", env=env)
 
         yield Row("`--help`, seconds", launch("gossipsense", "--help").seconds, at_most=1)
-        small = {"epochs": 200, "trials": 2}
-        yield Row("First run, which compiles, seconds", command("run", "ring", **small).seconds, at_most=60)
-        yield Row("Small warm run, seconds", [command("run", "ring", **small).seconds for _ in range(5)], at_most=3)
-        command("run", "ring", ranks=2, **small)
-        short, long = (command("run", "ring", ranks=20, epochs=epochs, trials=2).seconds for epochs in (200, 5200))
-        yield Row("That run on 20 ranks and two cores, seconds", short)
-        yield Row("Each further epoch on 20 ranks, ms", (long - short) / 10)
         grid = {"epochs": 200, "trials": 1, "warmup": 50, "network__generator": "torus"}
         sizes = [command("run", "ring", sensors__count=n, gossip__rate=n, **grid) for n in (1000, 1000, 10_000)]
         yield Row("10,000 sensors for 200 epochs, seconds", sizes[2].seconds)

@@ -56,22 +56,21 @@ class Usage(NamedTuple):
     mebibytes: float
 
 
+def output_of(*words: object, env: dict[str, str] | None = None) -> str:
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(list(map(str, words)), env=os.environ | {"PATH": path} | (env or {}), capture_output=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr.decode())
+    return done.stdout.decode()
+
+
 def launch(*words: object, env: dict[str, str] | None = None) -> Usage:
     """The wall time and peak memory of a command."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     # A child's peak starts at its parent's size, so it is started from a small one.
     watch = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", watch, *map(str, words)],
-        env=os.environ | {"PATH": path} | (env or {}),
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    seconds, peak = map(float, done.stdout.split())
+    seconds, peak = map(float, output_of(sys.executable, "-c", watch, *words, env=env).split())
     return Usage(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))

@@ -6,6 +6,7 @@ Each returns the mean predicted trace, which shows that it did the same work as 
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 
 class Ring(NamedTuple):
@@ -18,21 +19,12 @@ class Ring(NamedTuple):
 
 
 def ring(size: int = 4) -> Ring:
-    """The bundled `ring` scenario, with `size` / 2 oscillators."""
-    F = np.zeros((size, size))
-    for i, angle in enumerate(frequencies(size)):
-        F[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+    """The bundled `ring` scenario or, at another size, the same network with a dense and stable transition."""
+    F = 0.98 * np.linalg.qr(np.random.default_rng(0).standard_normal((size, size)))[0]
+    if size == 4:
+        F = 1.02 * block_diag(*([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]] for a in (0.1, 0.3)))
     links = np.array([(i, (i + step) % 20) for i in range(20) for step in (1, 2)])
-    return Ring(growth(size) * F, 0.1 * np.eye(size), np.eye(size)[np.arange(20) % size], links)
-
-
-def frequencies(size: int) -> list[float]:
-    return np.linspace(0.1, 0.3, size // 2).tolist()
-
-
-def growth(size: int) -> float:
-    """Larger models are stable. Few of twenty scalar sensors see each state, so the mean trace would not settle."""
-    return 1.02 if size <= 4 else 0.98
+    return Ring(F, 0.1 * np.eye(size), np.eye(size)[np.arange(20) % size], links)
 
 
 def gossip(links: np.ndarray, rate: float, rng: np.random.Generator, estimates: list[Any]) -> list[list[int]]:

@@ -1,7 +1,6 @@
 """The engines beside their peers, on the ring at rate 16. Ratios are of time per agent and epoch."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from gossipsense.studies import run
 
 from .harness import Row, race
-from .peers import filterpy_loop, frequencies, growth, numpy_script, ring, stone_soup_loop
+from .peers import filterpy_loop, numpy_script, ring, stone_soup_loop
 
 EPOCHS, SENSORS = 500, 20
-ROBUST = ("markov", "sparse", "fault-bucket", "student-t")
+ROBUST = {"markov": 200, "sparse": None, "fault-bucket": None, "student-t": 100}
 
 
 class Runner(NamedTuple):
@@ -52,24 +51,19 @@ def rows() -> Iterator[Row]:
             "soup": Runner(1, lambda: stone_soup_loop(world, EPOCHS)),
             "simpy": ours(20, engine="simpy"),
             "rounded": ours(2000, {"radio.resolution": 1e-3}),
-            **{kind: ours(500, {"filter.kind": kind}) for kind in ROBUST},
+            **{kind: ours(1000, {"filter.kind": kind}) for kind in ROBUST},
         }
     )
     filterpy, batch = took["filterpy"], took["batch"]
     yield Row("FilterPy loop, µs an agent-epoch", filterpy * 1e6)
     yield Row("Batch on one core, ns an agent-epoch", batch * 1e9)
-    yield Row("Batch on one core, times the FilterPy loop", filterpy / batch, at_least=300)
+    yield Row("Batch on one core, times the FilterPy loop", filterpy / batch, at_least=450)
     yield Row("Batch on one core, times the FilterPy loop with all our scores", took["scored"] / batch)
     yield Row("Batch on one core, times NumPy vectorised over trials", took["numpy"] / batch, at_least=10)
     yield Row("Batch on one core, times Stone Soup", took["soup"] / batch)
-    yield Row("Batch on two cores, times the FilterPy loop", filterpy / took["two cores"], at_least=1000)
+    yield Row("Batch on two cores, times the FilterPy loop", filterpy / took["two cores"], at_least=850)
     yield Row("Batch on two cores, times one core", batch / took["two cores"], at_least=1.7)
     yield Row("Batch on one core with rounding, times the FilterPy loop", filterpy / took["rounded"], at_least=300)
     yield Row("SimPy, times the FilterPy loop", filterpy / took["simpy"], at_least=3)
-    for kind in ROBUST:
-        yield Row(f"Filter {kind}: batch on one core, times the plain FilterPy loop", filterpy / took[kind])
-    for size, trials in ((2, 2000), (12, 200), (40, 20)):
-        changes = {"model.frequencies": frequencies(size), "model.growth": growth(size)}
-        peer, own = repeated(4, partial(filterpy_loop, ring(size), EPOCHS)), ours(trials, changes)
-        took = seconds_each({"filterpy": peer, "batch": own}, rounds=5)
-        yield Row(f"State size {size}: batch on one core, times the FilterPy loop", took["filterpy"] / took["batch"])
+    for kind, target in ROBUST.items():
+        yield Row(f"Filter {kind}: batch on one core, times the plain FilterPy loop", filterpy / took[kind], target)

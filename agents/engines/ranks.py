@@ -26,6 +26,7 @@ from ...core.launcher import crowded, launch, launched_size, only_pmix
 Value = TypeVar("Value")
 
 _PACKETS, _REPORTS = 0, 1
+_EAGER = 0.02  # seconds before a rank that waits begins to sleep
 _PATIENCE = 30.0  # seconds before a rank says whom it waits for
 _GRACE = 10.0  # seconds for all ranks to notice that the job is over
 _SHARED = ("gossipsense", "numpy", "scipy", "numba", "networkx")  # their versions decide the numbers
@@ -53,18 +54,18 @@ class Ranks:
 
         A lost host looks like a slow one, so a long wait for `ranks` is reported, unless `patient`, and goes on.
         """
-        tries, since, limit = 0, 0.0, math.inf if patient else _PATIENCE
+        if result := done():
+            return result
+        since, limit = time.monotonic(), math.inf if patient else _PATIENCE
         while not (result := done()):
-            tries += 1
-            if tries > 2000:
+            if (waited := time.monotonic() - since) > _EAGER:
                 time.sleep(1e-3)
-                since = since or time.monotonic()
-                if time.monotonic() - since > limit:
-                    whom = listing(map(self._name, sorted(ranks)), most=4) or "other ranks"
-                    _say(f"{self._name(self.rank, 'Rank')} has waited {limit:g} s for {whom}: busy, or cut off?")
-                    limit *= 4
             elif self.crowded and hasattr(os, "sched_yield"):
                 os.sched_yield()
+            if waited > limit:
+                whom = listing(map(self._name, sorted(ranks)), most=4) or "other ranks"
+                _say(f"{self._name(self.rank, 'Rank')} has waited {limit:g} s for {whom}: busy, or cut off?")
+                limit *= 4
         return result
 
     def trade(self, sent: list[tuple[int, Floats]], expected: list[tuple[int, Floats]]) -> None:

@@ -1,6 +1,7 @@
 """Real launches of mpirun, on this machine."""
 
 import sys
+from pathlib import Path
 
 import pytest
 import tomli_w
@@ -26,6 +27,34 @@ def test_ranks_may_outnumber_the_sensors(tmp_path):
     changes = SHORT | {"sensors.count": 2, "network.degree": 2}
     assert command("run", "ring", *sets(changes), "--out", tmp_path, ranks=3).returncode == 0
     assert_same_results(run("ring", changes), load_result(tmp_path))
+
+
+SCATTERED = """
+import warnings
+import networkx as nx
+from gossipsense.studies import run
+from support import SHORT, assert_same_results
+
+warnings.simplefilter("ignore")
+RADIOS = [{}, {"loss": 0.2, "latency": 0.7, "down": 0.1, "downtime": 3}, {"broadcast": True, "loss": 0.1}]
+for seed, (protocol, rate) in enumerate([("m-gikf", 20), ("m-gikf", 900), ("tree-sums", 150)]):
+    for radio in RADIOS:
+        graph = nx.relabel_nodes(nx.random_geometric_graph(70, 0.2, seed=seed), lambda node: f"s{node}")
+        changes = SHORT | {"sensors.count": 70, "network": {"links": list(map(list, graph.edges))}, "radio": radio}
+        changes |= {"gossip": {"protocol": protocol, "rate": rate}, "epochs": 16, "warmup": 4}
+        found, expected = run("ring", changes), run("ring", changes, engine="batch")
+        if found.tables:
+            assert_same_results(expected, found)
+            print(found.summary["engine"], len(found.estimates))
+"""
+
+
+def test_ranks_agree_where_names_say_nothing_of_places_and_a_wave_packs_many_messages(tmp_path):
+    (tmp_path / "job.py").write_text(SCATTERED)
+    env = {"PYTHONPATH": str(Path(__file__).parents[1])}
+    done = command("job.py", program=(sys.executable,), ranks=3, cwd=tmp_path, env=env)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines() == [f"mpi {70 * 16}"] * 9
 
 
 def test_a_sweep_spreads_its_trials_over_the_ranks(tmp_path):

@@ -106,6 +106,25 @@ def test_processes_that_start_together_compile_each_signature_once(call):
     assert sorted(outputs) == [["21.0"], ["21.0"], ["compiled", "21.0"], ["compiled", "21.0"]]
 
 
+AHEAD = """
+from gossipsense.core.jit import ahead
+ahead.cores = lambda: 2
+kinds = [numpy.float64, numpy.float32, numpy.int8, numpy.int16, numpy.int32]
+def held_up():  # until the other process has compiled all but the one that this has taken
+    import glob, time
+    deadline = time.monotonic() + 100
+    while len(glob.glob("cache/*/*.code")) < 4 and time.monotonic() < deadline:
+        time.sleep(0.05)
+on_compile.append(held_up)
+ahead.compile_ahead(entry, [(Rule(1.0), kind(10)) for kind in kinds])
+print(*(entry(Rule(1.0), kind(10)) for kind in kinds))
+"""
+
+
+def test_a_second_process_compiles_what_the_first_has_not_begun(call):
+    assert call(code=AHEAD) == ["compiled"] + ["21.0"] * 5
+
+
 def test_a_damaged_or_unwritable_cache_only_costs_a_compilation(tmp_path, call):
     call()
     only_entry(tmp_path).write_bytes(b"damaged")

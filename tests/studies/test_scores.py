@@ -42,7 +42,7 @@ def check_error_sums(n, epochs, agents, seed, compiled=True):
     np.testing.assert_allclose(sums.histogram.sum(axis=0), each[1:, :, :2].sum(axis=(0, 1)), rtol=1e-9)
 
 
-@given(st.sampled_from([3, 4, 15]), st.integers(1, 9), st.integers(1, 11), st.integers(0, 99))
+@given(st.sampled_from([3, 4, 13, 15, 16, 22]), st.integers(1, 9), st.integers(1, 11), st.integers(0, 99))
 def test_errors_summed_eight_at_a_time_are_numpys(n, epochs, agents, seed):
     check_error_sums(n, epochs, agents, seed)
 

@@ -1,0 +1,63 @@
+"""Today's code beside the last release, which is taken from git and run with the same libraries."""
+
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .harness import Row, launch, output_of
+from .protocols import INTEL
+
+RELEASE = "b5400ec"
+COMMAND = [sys.executable, "-P", "-c", "from gossipsense.studies.cli import main; main()"]
+TIMED = """
+import time
+from gossipsense.studies import run, sweep
+{0}
+start = time.perf_counter()
+{0}
+print(time.perf_counter() - start)
+"""
+Environment = dict[str, str]
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        subprocess.run(["git", "archive", "-o", work / "old.tar", RELEASE], cwd=Path(__file__).parents[1], check=True)
+        with tarfile.open(work / "old.tar") as archive:
+            archive.extractall(work / "old/gossipsense", filter="data")
+        (work / "old/gossipsense/__init__.py").touch()
+        new = {"GOSSIPSENSE_CACHE": f"{work}/cache"}
+        old = new | {"PYTHONPATH": f"{work}/old"}
+
+        def compare(what: str, seconds: Callable[[Environment], float], at_least: float | None = None) -> Iterator[Row]:
+            before, now = np.array([(seconds(old), seconds(new)) for _ in range(3)]).T
+            yield Row(f"{what}, seconds", now)
+            yield Row(f"{what}, times the release", before / now, at_least)
+
+        def command(*words: object, launcher: tuple[object, ...] = ()) -> Callable[[Environment], float]:
+            return lambda env: launch(*launcher, *COMMAND, *words, "--out", tempfile.mkdtemp(dir=work), env=env).seconds
+
+        def call(code: str) -> Callable[[Environment], float]:
+            return lambda env: float(output_of(sys.executable, "-P", "-c", TIMED.format(code), env=env))
+
+        small = command("run", "ring", "--set", "epochs=200", "--set", "trials=2")
+        yield from compare("A first run", lambda env: small(env | {"GOSSIPSENSE_CACHE": tempfile.mkdtemp(dir=work)}), 2)
+        for env in (old, new):
+            command("run", "ring", "--set", "trials=1", launcher=("mpirun", "-n", 2))(env)
+            small(env)
+        yield from compare("A small warm run", small)
+        yield from compare("The README's `mpirun -n 20`", command("run", "ring", launcher=("mpirun", "-n", 20)), 3)
+        yield from compare("The ring", call("run('ring', {'trials': 2000}, jobs=1)"), 1)
+        moving = {"model": {"kind": "constant-velocity", "process_noise": 0.1}, "trials": 2000}
+        yield from compare("A linear constant-velocity target", call(f"run('ring', {moving}, jobs=1)"), 1)
+        if INTEL.is_dir():
+            files = INTEL / "readings.csv", "--sensors", INTEL / "sensors.csv", "--links", INTEL / "links.csv"
+            launch(*COMMAND, "fit", *files, "--out", work / "lab.toml", env=old)
+            rates = {"gossip.rate": [12, 51, 102, 204, 816]}
+            yield from compare("A sweep of the fitted Intel lab", call(f"sweep('{work}/lab.toml', {rates}, jobs=1)"), 4)
