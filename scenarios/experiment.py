@@ -1,7 +1,10 @@
 """From a scenario's settings to the things that run."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,7 +30,6 @@ from .scenario import Scenario, named_in_errors
 from .schema import Settings
 from .sensing import sensed_model
 from .sites import Sites, declared_sites
-from .tables import Readings
 from .target import Target, recorded_target, usual_lost_distance
 from .timing import Clock
 from .worlds.base import World
@@ -37,6 +39,9 @@ from .worlds.faults import Signals, fault_stages
 from .worlds.innovations import MonitorSetup, monitor_setup
 from .worlds.labels import labelled_epochs
 from .worlds.replay import epoch_seconds, replay
+
+if TYPE_CHECKING:
+    from .tables import Readings
 
 DEFAULT_EPOCHS = 200
 LONGEST_STRETCH = GAINS_KEPT

@@ -1,13 +1,15 @@
 """Epochs and their times: readings taken at any moments, and paths that are known at others."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Floats
+from ..core.deferred import pd
 from ..core.errors import InputError, in_full
 from . import tables
 from .sites import Sensor, SensorPattern
@@ -25,12 +27,12 @@ _QUANTITIES = {
 }
 
 
-def counts_epochs(readings: "Readings") -> bool:
+def counts_epochs(readings: Readings) -> bool:
     """Whether a table has epochs in place of times."""
     return readings.table.index.name == "epoch"
 
 
-def read_timed(source: Any, options: TableOptions) -> "Readings":
+def read_timed(source: Any, options: TableOptions) -> Readings:
     """The index is named "epoch" if the table has a column of that name, or none for the time."""
     readings = tables.read_readings(source, options=options)
     when = [name.lower() for name in readings.roles["time"]]
@@ -41,7 +43,7 @@ def read_timed(source: Any, options: TableOptions) -> "Readings":
 
 def read_on_epochs(
     source: Any, options: TableOptions, step: float | None, sensors: list[Sensor] | SensorPattern
-) -> "Readings":
+) -> Readings:
     """Each reading goes to the nearest epoch. Those last `step`, unless the table or its options say otherwise."""
     listed = sensors if isinstance(sensors, list) else []
     kinds = {sensor.name: _QUANTITIES.get(sensor.observes or "", ()) for sensor in listed}
@@ -81,7 +83,7 @@ def _is_bearing(column: str, kinds: Mapping[str, tuple[str, ...]], usual: tuple[
 
 def _by_quantity(
     source: Any, options: TableOptions, kinds: Mapping[str, tuple[str, ...]], usual: tuple[str, ...]
-) -> "Readings":
+) -> Readings:
     """A long table with several values in a row: those that `options.columns` lists, or range and bearing."""
     if options.columns:
         kinds, usual = {}, options.columns
@@ -107,14 +109,14 @@ class Clock:
     times: pd.Index
 
     @classmethod
-    def of(cls, readings: "Readings | None", epochs: int, step: float) -> "Clock":
+    def of(cls, readings: Readings | None, epochs: int, step: float) -> Clock:
         counted = pd.Index(np.arange(epochs))
         if readings is None:
             return cls(counted, counted * step)
         index = readings.table.index[:epochs]
         return cls(index, index * step) if counts_epochs(readings) else cls(counted, index)
 
-    def interpolate(self, path: "Readings", place: str, hold: bool) -> Floats:
+    def interpolate(self, path: Readings, place: str, hold: bool) -> Floats:
         """A table's columns at each epoch. Outside its own span, a column is NaN or, with `hold`, stays as it ended."""
         ours, theirs = self.numbers if counts_epochs(path) else self.times, path.table.index
         dated = [isinstance(index, pd.DatetimeIndex) for index in (ours, theirs)]

@@ -1,5 +1,7 @@
 """Writing a scenario as resolved: every default filled in, and its input files beside it."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 import shutil
@@ -7,11 +9,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import tomli_w
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from ..core.deferred import pd
 from ..core.files import checksum
 from . import tables
 from .mobility import read_tracks

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ...core.arrays import Floats
+from ...core.deferred import special
 from ...core.errors import InputError
 from ...core.jit.decorators import kernel
 from ..checks import number, positive, shaped, whole

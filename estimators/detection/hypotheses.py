@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
 
 from ...core.arrays import Floats, Ints
+from ...core.deferred import special
 from ...core.draws import fill_normal, fill_uniform, laplace, poisson, uniform
 from ...core.jit.decorators import method
 from ...core.jit.memory import scratch

@@ -18,8 +18,10 @@ _REDRAW_SECONDS = 0.1
 @contextlib.contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """A progress bar if someone is watching, and a word when compiling holds things up."""
+    if launched_rank():  # only the first rank is heard
+        yield lambda _: None
+        return
     from rich.console import Console
-    from rich.progress import Progress
 
     from ...core.jit.cache import on_compile
 
@@ -32,6 +34,8 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     if not console.is_terminal:
         yield lambda _: None
         return
+    from rich.progress import Progress
+
     # Not drawn by rich's own thread: a process that forked while that held the console could never print.
     with Progress(console=console, transient=True, auto_refresh=False) as bar:
         task, due = bar.add_task(label, total=1.0), 0.0

@@ -1,13 +1,14 @@
 """`plan`: the least cost at which each protocol, once tuned, comes close to the centralised filter."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterable
 from typing import Any
 
-import pandas as pd
-
 from ...agents.protocols import PROTOCOLS
+from ...core.deferred import pd
 from ...core.errors import InputError, in_full, listing, rounded
 from ...scenarios.checks import Notice, check_network
 from ...scenarios.experiment import lay_out_network
@@ -72,11 +73,14 @@ def plan(
         ]
         notices = list(check_network(topology))
         rows = [_plan_row(tuning, notices) for tuning in tunings]
-        table = pd.DataFrame(rows).sort_values([f"{cost}_per_epoch", "error_ratio"], kind="stable", ignore_index=True)
-        tried = pd.DataFrame([_row(tuning, point) for tuning in tunings for point in tuning.tried])
-        summary = {"within": within, "cost": cost, "max_rate": rates.most, "answer": _answer(table, within, cost)}
-        found = Measurement(summary, {"plan": table, "search": tried}, notices)
-        return result_on_ranks("plan", base, found if execution.ranks.leads else None, execution, out)
+        found = None
+        if execution.ranks.leads:
+            order = [f"{cost}_per_epoch", "error_ratio"]
+            table = pd.DataFrame(rows).sort_values(order, kind="stable", ignore_index=True)
+            tried = pd.DataFrame([_row(tuning, point) for tuning in tunings for point in tuning.tried])
+            summary = {"within": within, "cost": cost, "max_rate": rates.most, "answer": _answer(table, within, cost)}
+            found = Measurement(summary, {"plan": table, "search": tried}, notices)
+        return result_on_ranks("plan", base, found, execution, out)
 
 
 def _row(tuning: Tuning, point: Point) -> Row:

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ...core.deferred import pd
 from ...core.errors import CannotRun, InputError, listing
 from ...scenarios.checks import Notice
 from ...scenarios.experiment import prepare

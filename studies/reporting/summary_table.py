@@ -1,10 +1,11 @@
 """The table of main numbers that begins a report and ends a command."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
-import pandas as pd
-
+from ...core.deferred import pd
 from ..results.costs import chosen_cost
 from ..results.data import ResultData
 

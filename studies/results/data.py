@@ -1,5 +1,7 @@
 """A result's summary, tables and scenario, in memory and as files."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import json
@@ -11,11 +13,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-import pandas as pd
-
+from ...core.deferred import pd
 from ...core.errors import InputError, listing, suggestion
 from ...core.files import claim, writing_to
-from ...scenarios.tables import read_written, write_table
+from ...scenarios import tables as csv
 from .folders import MANIFEST, listed, settle, waiting
 
 if TYPE_CHECKING:
@@ -25,16 +26,14 @@ FORMAT = 1
 _TEXT_COLUMNS = ("sensor", "place", "first", "second")
 _LIBRARIES = ("gossipsense", "numpy", "scipy", "numba", "networkx", "simpy", "pandas")
 
-Table: TypeAlias = pd.DataFrame | Callable[[], Iterable[pd.DataFrame]]
+Table: TypeAlias = "pd.DataFrame | Callable[[], Iterable[pd.DataFrame]]"
 """A table, or a function that gives a long one piece by piece."""
 
 
 class ResultData:
     """All that figures and reports are made from. Users get the subclass `reporting.result.Result`."""
 
-    def __init__(
-        self, summary: dict[str, Any], tables: Mapping[str, Table], scenario: "Scenario | None" = None
-    ) -> None:
+    def __init__(self, summary: dict[str, Any], tables: Mapping[str, Table], scenario: Scenario | None = None) -> None:
         self.summary, self.scenario, self._tables = summary, scenario, dict(sorted(tables.items()))
         self._unopened: dict[str, bytes] = {}  # the files of a saved scenario that cannot be opened here
 
@@ -83,7 +82,7 @@ def write_data(result: ResultData, folder: Path) -> None:
     text = json.dumps({key: _finite(value) for key, value in result.summary.items()}, indent=1, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
     for name, table in result._tables.items():
-        write_table(table if isinstance(table, pd.DataFrame) else table(), folder / f"{name}.csv")
+        csv.write_table(table if isinstance(table, pd.DataFrame) else table(), folder / f"{name}.csv")
     if result.scenario:
         from ...scenarios.writing import write_scenario
 
@@ -133,7 +132,7 @@ def _read(folder: Path, into: type[Loaded]) -> Loaded:
         )
     names = listed(folder) or [path.name for path in folder.iterdir()]
     tables = {
-        name[:-4]: read_written(folder / name, _TEXT_COLUMNS)
+        name[:-4]: csv.read_written(folder / name, _TEXT_COLUMNS)
         for name in names
         if name.endswith(".csv") and "/" not in name
     }

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
-from scipy import special
 
 from ...core.arrays import Floats
+from ...core.deferred import special
 from ...core.jit.decorators import method
 from ...core.jit.memory import view
 from ...core.pipeline import Span, Stage

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from ...core.arrays import Floats
+from ...core.deferred import special
 from .base import Ratio
 
 

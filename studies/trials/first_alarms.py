@@ -1,10 +1,10 @@
 """The first trial's alarms, and the evidence that led to them."""
 
 import numpy as np
-import pandas as pd
 
 from ...agents.engines.ranks import Ranks
 from ...agents.innovations import EVIDENCE, STATISTIC
+from ...core.deferred import pd
 from ...core.pipeline import Span, Stage
 from ...scenarios.worlds.innovations import MonitorSetup, Thresholds
 from ..results.data import Table

@@ -1,15 +1,17 @@
 """The first trial in full. Estimates go to a temporary file, so that a long run takes no more memory."""
 
+from __future__ import annotations
+
 import contextlib
 import tempfile
 import weakref
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from ...agents.engines.ranks import Ranks
 from ...core.arrays import Floats
+from ...core.deferred import pd
 from ...core.errors import InputError
 from ...core.pipeline import Span
 from ...estimators.filters.records import Records
@@ -28,20 +30,21 @@ class Recording:
 
     def __init__(self, estimation: EstimationSetup, timeline: Timeline, ranks: Ranks) -> None:
         self.estimation, self.timeline, self.ranks = estimation, timeline, ranks
-        self.n, self.names = estimation.state.size, pd.Categorical(estimation.topology.names)
+        self.n, sensors = estimation.state.size, estimation.topology.sensors
         self.places = np.array(list(estimation.state.places.values())).reshape(-1, self.n)
-        self.shape = (len(self.names), self.n + 1 + 2 * len(self.places))
-        self.map = np.full((2, timeline.rows, min(len(self.names), SHOWN_SENSORS)), np.nan)
+        self.shape = (sensors, self.n + 1 + 2 * len(self.places))
+        self.map = np.full((2, timeline.rows, min(sensors, SHOWN_SENSORS)), np.nan)
         self.animated = ANIMATED_EPOCHS
         self.frames: list[pd.DataFrame] = []
         self.contacts: list[pd.DataFrame] = []
-        self.tracks = Tracks(estimation, timeline.epochs, ANIMATED_EPOCHS * (len(self.names) <= SHOWN_SENSORS), ranks)
+        self.tracks = Tracks(estimation, timeline.epochs, ANIMATED_EPOCHS * (sensors <= SHOWN_SENSORS), ranks)
         if ranks.leads:
+            self.names = pd.Categorical(estimation.topology.names)
             with _scratch_space():
                 self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lives as long as the result
             weakref.finalize(self, self.file.close)
 
-    def reading(self, outputs: Outputs) -> "Recording":
+    def reading(self, outputs: Outputs) -> Recording:
         """This, as the stage that keeps `outputs`."""
         self.outputs = outputs
         return self

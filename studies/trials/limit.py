@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
+from ...core.deferred import pd
 from ...estimators.models.limit import least_bits
 from ...estimators.models.linear import LinearModel, is_linear
 from ...scenarios.experiment import prepare

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...agents.engines import ENGINES
 from ...agents.engines.ranks import join
+from ...core.deferred import pd
 from ...core.errors import InputError, suggestion
 from ...core.launcher import cores, launched_size
 from ...network.topology import Topology

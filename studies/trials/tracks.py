@@ -1,12 +1,14 @@
 """The first trial's positions: the target's, each agent's estimate of it with its covariance, and the sensors' own."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-import pandas as pd
 
 from ...agents.engines.ranks import Ranks
 from ...core.arrays import Floats
+from ...core.deferred import pd
 from ...core.pipeline import Span
 from ...estimators.filters.records import Records
 from ...scenarios.timing import AXES
@@ -20,7 +22,7 @@ class Tracks:
     """It keeps the `whole` first epochs, and of a long run evenly spaced ones."""
 
     def __init__(self, estimation: EstimationSetup, epochs: int, whole: int, ranks: Ranks) -> None:
-        self.estimation, self.ranks, self.names = estimation, ranks, pd.Categorical(estimation.topology.names)
+        self.estimation, self.ranks, self.names = estimation, ranks, estimation.topology.names
         stride = math.ceil(max(epochs / _MOST_EPOCHS, epochs * len(self.names) / _MOST_ROWS))
         self.kept = np.union1d(np.arange(min(whole, epochs)), np.arange(0, epochs, stride))
         self.agents: list[Floats] = []
@@ -47,7 +49,10 @@ class Tracks:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables, count = {}, len(self.names)
-        keys = {"epoch": self.kept.repeat(count), "sensor": self.names[np.tile(np.arange(count), len(self.kept))]}
+        keys = {
+            "epoch": self.kept.repeat(count),
+            "sensor": pd.Categorical(self.names)[np.tile(np.arange(count), len(self.kept))],
+        }
         if self.path and (target := self.estimation.target):
             axes = AXES[: len(target.axes)]
             columns = [*axes, *(f"covariance_{a}{b}" for i, a in enumerate(axes) for b in axes[i:])]

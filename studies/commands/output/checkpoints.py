@@ -6,8 +6,7 @@ import os
 import re
 from pathlib import Path
 
-import pandas as pd
-
+from ....core.deferred import pd
 from ....core.errors import InputError
 from ....core.files import OURS, write_whole, writing_to
 from ....scenarios.checks import Notice

@@ -5,8 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import pandas as pd
-
+from ....core.deferred import pd
 from ....scenarios.checks import Notice
 from ....scenarios.scenario import Changes, Scenario, ScenarioSource, load_scenario, unused_keys
 from ....scenarios.writing import contents, inputs_at_risk
