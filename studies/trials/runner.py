@@ -89,6 +89,7 @@ class Trials:
                     tally["trials"] = np.array([float(len(block))])
                     totals.blocks[block.start] = self.means(tally, self.timeline.scored)
                     totals.tally = _sum([totals.tally, tally])
+        self.kept = threading.local()  # a worker refers back to this, so its arrays would wait for the collector
         if self.shared:
             return totals
         whole = Totals()

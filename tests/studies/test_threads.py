@@ -1,5 +1,6 @@
 """Threads: order, progress, failures, and no Python between trials."""
 
+import gc
 import time
 
 import pytest
@@ -54,3 +55,13 @@ def test_a_block_of_trials_is_one_compiled_call(monkeypatch):
     calls.clear()
     tally = worker.run(trials.blocks[1], lambda _: None)
     assert len(trials.blocks[1]) == 20 and len(calls) == 1 and tally["ledger"].any()
+
+
+def test_a_runs_arrays_are_freed_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        run("ring", SHORT, jobs=1)
+        assert not [one for one in gc.get_objects() if type(one) is Worker]
+    finally:
+        gc.enable()
