@@ -81,16 +81,22 @@ def prepare(scenario: Scenario) -> Experiment:
 
 
 def lay_out_network(scenario: Scenario) -> Topology:
-    settings = scenario.settings
     with named_in_errors(scenario.name):
-        return _layout(settings, settings.readings()).topology
+        return _inputs(scenario)[1].topology
+
+
+def _inputs(scenario: Scenario) -> tuple[Readings | None, Layout]:
+    kept = {} if scenario._kept is None else scenario._kept
+    if not kept:
+        readings = scenario.settings.readings()
+        kept.update(readings=readings, layout=_layout(scenario.settings, readings))
+    return kept["readings"], kept["layout"]
 
 
 def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
     if settings.model is None and settings.detection is None:
         raise InputError("model is missing. A scenario needs [model], [detection] or both.")
-    readings = settings.readings()
-    layout = _layout(settings, readings)
+    readings, layout = _inputs(scenario)
     epochs = _epochs(settings, readings)
     layout = _moving(settings, layout, readings, epochs)
     radio = settings.radio.on(layout.topology, epoch_seconds(readings) or settings.step)

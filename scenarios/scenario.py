@@ -28,6 +28,7 @@ FILE_KEYS = (
     ("mobility", "file"),
     ("sensors", "calibration"),
 )
+_WITHOUT_INPUTS = {"gossip", "filter", "radio", "detection", "trials"}  # they leave the readings and the network alone
 
 Changes = Mapping[str, Any] | None
 
@@ -44,10 +45,15 @@ class Scenario:
     _tree: dict[str, Any]  # as given, without defaults
     _folder: Path  # where relative paths start
     _changed: Set[str]  # the keys that were set from outside
+    _kept: dict[str, Any] | None = None  # see `reading_once`
 
     def changed(self, changes: Changes) -> "Scenario":
         """A copy with new values for dotted keys, such as {"gossip.rate": 32}. None removes a key."""
-        return _checked(self.name, self._tree, self._folder, changes, self._changed) if changes else self
+        if not changes:
+            return self
+        other = _checked(self.name, self._tree, self._folder, changes, self._changed)
+        same_inputs = {key.partition(".")[0] for key in changes} <= _WITHOUT_INPUTS
+        return replace(other, _kept=self._kept) if same_inputs else other
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
@@ -74,6 +80,16 @@ def load_scenario(scenario: ScenarioSource, changes: Changes = None) -> Scenario
     if not os.path.isfile(path):
         _suggest_instead(name, path)
     return _checked(name, _parse(name, path), path.absolute().parent, changes, set())
+
+
+@contextlib.contextmanager
+def reading_once(scenario: Scenario) -> Iterator[Scenario]:
+    """A copy that shares its readings and network with its variants, for the length of one study."""
+    kept: dict[str, Any] = {}
+    try:
+        yield replace(scenario, _kept=kept)
+    finally:
+        kept.clear()
 
 
 @contextlib.contextmanager

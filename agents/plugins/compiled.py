@@ -33,7 +33,10 @@ def check_rules(kind: Any) -> None:
 
 def compiled_setup(name: str, kind: Any, settings: dict[str, Any], setting: Setting, strict: bool) -> ProtocolSetup:
     size = setting.model.size
-    rules = kind.of(setting.topology.graph, length(size), **settings) if hasattr(kind, "of") else kind(**settings)
+    if hasattr(kind, "of"):
+        rules = kind.of(setting.topology.graph.copy(), length(size), **settings)  # other runs share the original
+    else:
+        rules = kind(**settings)
     if not isinstance(rules, kind):
         raise InputError(f"{kind.__name__}.of returned {rules!r:.60}, but must return a {kind.__name__}.")
     for field, value in rules._asdict().items():

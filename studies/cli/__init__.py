@@ -76,7 +76,7 @@ def main() -> None:
     os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may not know every letter of a name
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(500_000)  # imports make some 350,000 objects, and no garbage
     warnings.simplefilter("ignore", AssumptionWarning)  # they are printed under the result
     with one_voice():
         try:

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from gossipsense.core import AssumptionWarning, InputError
+from gossipsense.scenarios.worlds.replay import DataOptions
 from gossipsense.studies import load_result, run, sweep
 from gossipsense.studies.cli.arguments import parse_changes, parse_vary
 from gossipsense.studies.results import folders
@@ -166,3 +167,14 @@ def test_the_papers_command_prints_our_figures_even_on_an_ascii_terminal(tmp_pat
     assert "exponential approach" in done.stdout
     assert load_result(tmp_path).overview["Ours"][1] > 0.98
     assert (tmp_path / "figures/gossip-theorems.png").exists()
+
+
+def test_a_study_reads_its_files_once_unless_a_key_bears_on_them_and_the_next_reads_them_anew(monkeypatch):
+    reads, read = [], DataOptions.read
+    monkeypatch.setattr(DataOptions, "read", lambda *given: reads.append(1) or read(*given))
+    result = sweep(Mixed(10).scenario(), {"gossip.rate": [2, 6]})
+    assert len(reads) == 1
+    again = run(result.scenario, {"gossip.rate": 6})
+    assert len(reads) == 2 and again.summary["error_ratio"] == result.sweep["error_ratio"][1]
+    links = Mixed().links
+    assert sweep(result.scenario, {"network.links": [links, links[:5]]}).links["point"].tolist() == [0] * 6 + [1] * 5

@@ -7,7 +7,7 @@ from typing import Any
 
 from ....core.deferred import pd
 from ....scenarios.checks import Notice
-from ....scenarios.scenario import Changes, Scenario, ScenarioSource, load_scenario, unused_keys
+from ....scenarios.scenario import Changes, Scenario, ScenarioSource, load_scenario, reading_once, unused_keys
 from ....scenarios.writing import contents, inputs_at_risk
 from ...reporting.result import Result
 from ...results.folders import claim_folder
@@ -34,7 +34,7 @@ def study(
     """
     ranks = execution.ranks
     with ranks.all_or_none(), contextlib.ExitStack() as stack:
-        base = ranks.each(lambda: load_scenario(scenario, changes))
+        base = stack.enter_context(reading_once(ranks.each(lambda: load_scenario(scenario, changes))))
         asked = {"the command": kind, "the engine": execution.engine} | arguments
         ranks.agree(lambda: asked | contents(base, variants(base)))
 
