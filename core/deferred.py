@@ -1,4 +1,4 @@
-"""Libraries that are slow to import, and load on first use. An MPI rank that only runs agents never uses them.
+"""Libraries that are slow to import, and load on first use. Many runs, and most MPI ranks, need none of them.
 
 A file that names one in an annotation needs `from __future__ import annotations`.
 """
@@ -18,9 +18,10 @@ class _Deferred:
 
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
     from scipy import special
 else:
-    pd, special = _Deferred("pandas"), _Deferred("scipy.special")
+    nx, pd, special = _Deferred("networkx"), _Deferred("pandas"), _Deferred("scipy.special")
 
-__all__ = ["pd", "special"]
+__all__ = ["nx", "pd", "special"]

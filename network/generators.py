@@ -1,13 +1,15 @@
 """Generated graphs, each on a given number of sensors."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.deferred import nx
 
 
 class Shape(NamedTuple):
@@ -19,7 +21,7 @@ class Shape(NamedTuple):
 
 
 class Generator(NamedTuple):
-    make: Callable[[Shape], nx.Graph]
+    make: Callable[[Shape], nx.Graph | Ints]  # a graph, or the ends of its links
     links: Callable[[Shape], float] = lambda s: s.n * max(s.degree, 4) / 2  # about how many, to refuse too many
     degree: int = 2  # the default
 
@@ -33,10 +35,12 @@ def _grid(s: Shape, periodic: bool = False) -> nx.Graph:
     return graph
 
 
-def _ring(s: Shape) -> nx.Graph:
+def _ring(s: Shape) -> Ints:
+    """The commonest network, which need not wait for NetworkX to load."""
     if s.degree % 2:
         raise nx.NetworkXError("the degree must be even")
-    return nx.circulant_graph(s.n, range(1, s.degree // 2 + 1))
+    own, step = np.indices((s.n, s.degree // 2)).reshape(2, -1)
+    return np.column_stack([own, (own + step + 1) % s.n])
 
 
 def _hypercube(s: Shape) -> nx.Graph:

@@ -4,16 +4,14 @@ import itertools
 import math
 from collections.abc import Hashable
 from numbers import Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, Ints, covariance, dimensions, numbers, square_root
+from ..core.deferred import nx
 from ..core.errors import InputError
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 class Routing(NamedTuple):
@@ -27,8 +25,6 @@ def routing_matrix(graph: "nx.Graph", *, weight: str | None = None) -> Routing:
 
     An undirected edge is two links, and parallel edges count as the shortest. Order and ties follow the nodes' labels.
     """
-    import networkx as nx
-
     nodes = sorted(graph, key=lambda node: (0, node, "") if isinstance(node, Real) else (1, 0, str(node)))
     if len(nodes) < 2:
         raise InputError("graph must have at least 2 nodes.")

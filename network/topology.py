@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    import networkx as nx
+from ..core.deferred import nx
 
 
 class Trace(NamedTuple):
@@ -94,8 +92,6 @@ class Topology:
     @cached_property
     def graph(self) -> "nx.Graph":
         """Nodes are the sensors' numbers, and each edge knows its own as `link`."""
-        import networkx as nx
-
         graph = nx.empty_graph(self.sensors)
         graph.add_edges_from((a, b, {"link": link}) for link, (a, b) in enumerate(self.ends.tolist()))
         return graph
@@ -110,11 +106,21 @@ class Topology:
 
     def components(self) -> list[list[int]]:
         """The parts in which everyone can reach everyone, the largest first."""
-        import networkx as nx
-
-        parts = nx.connected_components(self.graph)
-        if not self.exists.all():
+        if self.exists.all():
+            lowest = self._lowest_reached()
+            order = lowest.argsort(stable=True)
+            parts = [part.tolist() for part in np.split(order, np.flatnonzero(np.diff(lowest[order])) + 1)]
+        else:
             graph = nx.empty_graph(self.sensors, nx.DiGraph)
             graph.add_edges_from(np.stack([self.ends, self.ends[:, ::-1]], axis=1)[self.exists].tolist())
             parts = nx.strongly_connected_components(graph)
         return sorted(map(sorted, parts), key=len, reverse=True)
+
+    def _lowest_reached(self) -> Ints:
+        """By each sensor. Every run asks, and NetworkX would have to load, and to build a dictionary a link."""
+        lowest = np.arange(self.sensors)
+        while np.diff(ends := np.sort(lowest[self.ends])).any():
+            np.minimum.at(lowest, ends[:, 1], ends[:, 0])
+            while (lowest[lowest] != lowest).any():
+                lowest = lowest[lowest]
+        return lowest

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.deferred import nx
 from .topology import Topology
 
 
@@ -33,8 +34,6 @@ def tree_rounds(topology: Topology, variants: int = 1) -> Ints:
 
 def _centre(topology: Topology, part: list[int], costs: Floats) -> int:
     """The middle of a longest shortest path, found by two sweeps."""
-    import networkx as nx
-
     path = [part[0]]
     for _ in range(2):
         before, far = nx.dijkstra_predecessor_and_distance(
@@ -78,8 +77,6 @@ class Tree(NamedTuple):
 
 def shortest_tree(topology: Topology, delivery: Floats) -> Tree:
     """`delivery` is (links, 2)."""
-    import networkx as nx
-
     tries = 1 / np.maximum(delivery.prod(axis=1), 1e-4)
     parents, distances = np.full(topology.sensors, -1), np.zeros(topology.sensors)
     roots = parents.copy()

@@ -1,5 +1,7 @@
 """Links from a table, a NetworkX edge list, GML, GraphML or node-link JSON."""
 
+from __future__ import annotations
+
 import codecs
 import json
 import math
@@ -11,8 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import networkx as nx
-
+from ..core.deferred import nx
 from ..core.errors import InputError
 from . import tables
 from .tables.options import TableOptions, checked_options

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from pydantic import Field, field_validator
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
+from ..core.deferred import nx
 from ..core.errors import InputError, listing, suggestion
 from ..core.options import Options, Positive, Probability, refusal
 from ..core.streams import numpy_generator
@@ -201,7 +201,7 @@ def _by_distance(options: NetworkOptions, sites: Sites) -> Layout:
         pairs = nearest_pairs(points, count) if len(points) * min(count, len(points)) <= limits.LINKS else None
     if pairs is None:
         raise InputError(f"network would have more than {limits.LINKS:,} links, the limit.")
-    return _layout(sites, ((a, b, 1.0) for a, b in pairs.tolist()))
+    return _joined(sites, pairs)
 
 
 def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Layout]:
@@ -219,14 +219,22 @@ def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Lay
             raise InputError(f"network would have more than {limits.LINKS:,} links, the limit.")
         try:
             graph = generator.make(shape)
-            if len(graph) != n:
+            if not isinstance(graph, np.ndarray) and len(graph) != n:
                 raise nx.NetworkXError(f"the nearest size is {len(graph)}")
         except nx.NetworkXException as error:
             raise InputError(f"network.generator '{name}' cannot join {n} sensors: {error}.") from None
-        nodes = sorted(graph)
-        number, drawn = {node: i for i, node in enumerate(nodes)}, nx.get_node_attributes(graph, "pos")
-        placed = _placed(sites, np.array([drawn[node] for node in nodes])) if drawn else sites
-        yield _layout(placed, ((number[a], number[b], 1.0) for a, b in graph.edges))
+        yield _joined(sites, graph) if isinstance(graph, np.ndarray) else _from_graph(sites, graph)
+
+
+def _joined(sites: Sites, pairs: Ints) -> Layout:
+    return _layout(sites, ((a, b, 1.0) for a, b in pairs.tolist()))
+
+
+def _from_graph(sites: Sites, graph: "nx.Graph") -> Layout:
+    nodes = sorted(graph)
+    number, drawn = {node: i for i, node in enumerate(nodes)}, nx.get_node_attributes(graph, "pos")
+    placed = _placed(sites, np.array([drawn[node] for node in nodes])) if drawn else sites
+    return _layout(placed, ((number[a], number[b], 1.0) for a, b in graph.edges))
 
 
 def _placed(sites: Sites, coordinates: Floats) -> Sites:

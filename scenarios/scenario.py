@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
+from ..core.deferred import nx
 from ..core.errors import InputError, suggestion
 from ..core.options import validated
 from . import keys, limits, tables
@@ -134,7 +134,7 @@ def _checked(name: str, source: Mapping[str, Any], folder: Path, changes: Change
         tree = _plain(source)
         for key, value in (changes or {}).items():
             keys.assign(tree, key, _plain(value))
-        if isinstance(tree.get("network"), nx.Graph):
+        if not isinstance(tree.get("network", {}), dict) and isinstance(tree["network"], nx.Graph):
             _adopt_graph(tree)
         for section, key in FILE_KEYS:
             if isinstance(tree.get(section), dict) and key in tree[section]:

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from ...agents.estimation import Estimation
 from ...agents.innovations import Monitoring, Screening, monitoring_job, screened
 from ...agents.tasks import Job
 from ...core.arrays import Bools, Floats
+from ...core.deferred import nx
 from ...core.jit.decorators import method
 from ...core.jit.memory import length, scratch
 from ...core.pipeline import Span, Stages

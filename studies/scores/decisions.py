@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.deferred import special
+from ...core.deferred import nx, special
 from ...core.jit.decorators import method
 from ...core.jit.memory import view
 from ...core.pipeline import Span, Stage

@@ -30,4 +30,4 @@ def test_only_the_rank_that_writes_imports_what_tables_and_figures_need(tmp_path
     first, other = (set((tmp_path / f"modules-{rank}").read_text().split()) for rank in range(2))
     assert first >= LEADERS and "mpi4py.MPI" in other
     assert not other & LEADERS
-    assert "gossipsense.scenarios.tables.readings" not in first | other
+    assert not {"networkx", "gossipsense.scenarios.tables.readings"} & (first | other)

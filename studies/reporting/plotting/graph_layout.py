@@ -1,10 +1,10 @@
 """Where the sensors are drawn."""
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from ....core.arrays import Floats, Ints
+from ....core.deferred import nx
 
 
 def link_ends(sensors: pd.DataFrame, links: pd.DataFrame) -> Ints:
