@@ -1,7 +1,10 @@
 """From a scenario's settings to the things that run."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,7 +30,6 @@ from .scenario import Scenario, named_in_errors
 from .schema import Settings
 from .sensing import sensed_model
 from .sites import Sites, declared_sites
-from .tables import Readings
 from .target import Target, recorded_target, usual_lost_distance
 from .timing import Clock
 from .worlds.base import World
@@ -37,6 +39,9 @@ from .worlds.faults import Signals, fault_stages
 from .worlds.innovations import MonitorSetup, monitor_setup
 from .worlds.labels import labelled_epochs
 from .worlds.replay import epoch_seconds, replay
+
+if TYPE_CHECKING:
+    from .tables import Readings
 
 DEFAULT_EPOCHS = 200
 LONGEST_STRETCH = GAINS_KEPT
@@ -76,16 +81,22 @@ def prepare(scenario: Scenario) -> Experiment:
 
 
 def lay_out_network(scenario: Scenario) -> Topology:
-    settings = scenario.settings
     with named_in_errors(scenario.name):
-        return _layout(settings, settings.readings()).topology
+        return _inputs(scenario)[1].topology
+
+
+def _inputs(scenario: Scenario) -> tuple[Readings | None, Layout]:
+    kept = {} if scenario._kept is None else scenario._kept
+    if not kept:
+        readings = scenario.settings.readings()
+        kept.update(readings=readings, layout=_layout(scenario.settings, readings))
+    return kept["readings"], kept["layout"]
 
 
 def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
     if settings.model is None and settings.detection is None:
         raise InputError("model is missing. A scenario needs [model], [detection] or both.")
-    readings = settings.readings()
-    layout = _layout(settings, readings)
+    readings, layout = _inputs(scenario)
     epochs = _epochs(settings, readings)
     layout = _moving(settings, layout, readings, epochs)
     radio = settings.radio.on(layout.topology, epoch_seconds(readings) or settings.step)
