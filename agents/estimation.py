@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.jit.decorators import kernel, method
-from ..core.jit.memory import length, unrolled, view
+from ..core.jit.memory import length, view
 from ..estimators.filters.base import LocalFilter, next_prior
 from ..estimators.filters.records import note_prediction, note_update, record_length
 from ..estimators.models.linear import (
@@ -55,11 +55,7 @@ class Estimation(NamedTuple):
 
     @method
     def digest(self, memory: Floats, me: int, epoch: int, turn: int) -> bool:
-        while True:  # a large estimate takes all its turns at once, while it is in the cache
-            more = self.rules.fuse(_node(self, memory, me, epoch), turn)
-            if unrolled(self.model.size) or not more:
-                return more
-            turn += 1
+        return self.rules.fuse(_node(self, memory, me, epoch), turn)
 
     @method
     def conclude(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:

@@ -32,6 +32,8 @@ from .steps import (
 )
 
 DUE, PURPOSE, AGE, LENGTH, LABEL = range(2, 7)  # after SENDER and RECEIVER
+_BOTH = TRANSMIT | RECEIVE
+_IN_CACHE = 2560  # numbers
 _whole: Any = np.int64
 
 
@@ -44,11 +46,21 @@ class Delayed(NamedTuple):
 
 
 class Air(NamedTuple):
-    """Each sensor's latest transmission, which all its receivers read in place."""
+    """Each sensor's latest transmission, which all its receivers read in place.
+
+    A contact that is over at once takes the two last rows instead, which stay in the cache.
+    """
 
     lengths: Ints
     bits: Floats
     contents: Floats
+
+
+class _Exchange(NamedTuple):
+    bounds: Ints  # see `Exchanges`
+    epoch: int
+    purpose: int
+    brief: bool  # two transmissions, each to one receiver, that are received at once
 
 
 class Batch(NamedTuple):
@@ -72,7 +84,7 @@ class Batch(NamedTuple):
         heard, everyone, agents = len(sensors), stretch.alive.shape[1], stretch.records.shape[1]
         rows = np.full(everyone, everyone, np.uint32)
         rows[sensors] = np.arange(heard)
-        air = Air(np.zeros(heard, np.int64), np.zeros(heard), np.empty((heard, 0)))
+        air = Air(np.zeros(heard + 2, np.int64), np.zeros(heard + 2), np.empty((heard + 2, 0)))
         delayed = Delayed(np.zeros(1, np.int64), np.empty((0, LABEL), np.int64), np.empty((0, 0)))
         state = np.zeros(agents, np.int64), np.empty((agents, 0)), air, delayed
         return cls(job.task, job.initial, demand.needs, job.takes_late, plan, sensors, rows, *state, stretch)
@@ -80,6 +92,7 @@ class Batch(NamedTuple):
     @method
     def advance(self, span: Span) -> bool:
         (steps, counts), needs, delayed, reception = self.plan, self.needs, self.delayed, 0
+        traffic = self.stretch.traffic
         if not counts[NEXT] and (
             needs[ROOM] > self.memories.shape[1] or delayed.waiting[0] + needs[SLOTS] > len(delayed.labels)
         ):
@@ -91,10 +104,13 @@ class Batch(NamedTuple):
             if kind & OPEN:
                 _open(self, t, epoch)
             for turn in range(step[START], step[STOP]):
+                bounds = table_row(traffic.exchanges.bounds, traffic.chosen[unsigned(turn)], 4)
+                brief = (kind & _BOTH == _BOTH) & (bounds[1] - bounds[0] == 2)
+                exchange = _Exchange(bounds, epoch, _whole(traffic.purposes[unsigned(turn)]), brief)
                 if kind & TRANSMIT:
-                    _transmit(self, self.stretch.alive[t], epoch, unsigned(turn))
+                    _transmit(self, exchange, self.stretch.alive[t])
                 if kind & RECEIVE:
-                    reception = _receive(self, epoch, unsigned(turn), reception)
+                    reception = _receive(self, exchange, reception)
             if kind & CLOSE:
                 _close(self, t, epoch)
             if kind & TRADE:
@@ -136,25 +152,24 @@ def _open(batch: Batch, t: int, epoch: int) -> None:
 
 
 @kernel
-def _transmit(batch: Batch, alive: Bools, epoch: int, turn: int) -> None:
-    """Put an exchange's messages on the air."""
-    air, traffic = batch.air, batch.stretch.traffic
-    bounds, purpose = table_row(traffic.exchanges.bounds, traffic.chosen[turn], 4), _whole(traffic.purposes[turn])
-    for transmission in range(bounds[0], bounds[1]):
-        ends = table_row(traffic.exchanges.transmissions, transmission, 2)
+def _transmit(batch: Batch, exchange: _Exchange, alive: Bools) -> None:
+    air, (bounds, epoch, purpose, brief) = batch.air, exchange
+    for i in range(bounds[1] - bounds[0]):
+        ends = table_row(batch.stretch.traffic.exchanges.transmissions, bounds[0] + i, 2)
         me, to, length, bits = _whole(ends[SENDER]), _whole(ends[RECEIVER]), 0, 0.0
         row = batch.rows[unsigned(me)]
+        place = unsigned(len(batch.sensors) + i if brief else row)
         if row < len(batch.memories):
             if alive[unsigned(me)]:
-                length, bits = batch.task.compose(batch.memories[row], me, epoch, to, purpose, air.contents[row])
-            air.lengths[row], air.bits[row] = length, bits
+                length, bits = batch.task.compose(batch.memories[row], me, epoch, to, purpose, air.contents[place])
+            air.lengths[place], air.bits[place] = length, bits
 
 
 @kernel
-def _receive(batch: Batch, epoch: int, turn: int, first: int) -> int:
+def _receive(batch: Batch, exchange: _Exchange, first: int) -> int:
     """`first` is the number of the exchange's first reception. Returns that of the next exchange's."""
     air, rows, traffic = batch.air, batch.rows, batch.stretch.traffic
-    bounds, purpose = table_row(traffic.exchanges.bounds, traffic.chosen[turn], 4), _whole(traffic.purposes[turn])
+    bounds, epoch, purpose, brief = exchange
     count = bounds[3] - bounds[2]
     selective = (
         not traffic.exchanges.paired and table_row(traffic.exchanges.transmissions, bounds[0], 2)[RECEIVER] == SOME
@@ -162,7 +177,7 @@ def _receive(batch: Batch, epoch: int, turn: int, first: int) -> int:
     for i in range(count):
         ends, r = table_row(traffic.exchanges.receptions, bounds[2] + i, 3), unsigned(first + i)
         sender, me = _whole(ends[SENDER]), _whole(ends[RECEIVER])
-        source, row = rows[unsigned(sender)], rows[unsigned(me)]
+        source, row = unsigned(len(batch.sensors) + i if brief else rows[unsigned(sender)]), rows[unsigned(me)]
         if row < len(batch.memories):
             bits, message = air.bits[source], view(air.contents[source], 0, air.lengths[source])
             if selective and bits and not addressed(air.contents[source], i):
@@ -177,17 +192,20 @@ def _receive(batch: Batch, epoch: int, turn: int, first: int) -> int:
 
 @kernel
 def _close(batch: Batch, t: int, epoch: int) -> None:
+    """Agents take turns in groups whose memories stay in the cache."""
     task, memories, busy, sensors = batch.task, batch.memories, batch.busy, batch.sensors
-    count, turn, given, records = len(memories), 0, batch.stretch.given[t], batch.stretch.records[t]
-    while count:
-        left = 0
-        for i in range(count):
-            row = busy[unsigned(left)] = busy[i] if turn else i
-            left += task.digest(memories[unsigned(row)], sensors[unsigned(row)], epoch, turn)
-        count, turn = left, turn + 1
-    for row in range(len(memories)):
-        me = sensors[row]
-        task.conclude(memories[row], me, epoch, given[unsigned(me)], records[row])
+    given, records, group = batch.stretch.given[t], batch.stretch.records[t], _IN_CACHE // memories.shape[1] + 1
+    for first in range(0, len(memories), group):
+        stop = min(first + group, len(memories))
+        count, turn = stop - first, 0
+        while count:
+            left = 0
+            for i in range(count):
+                row = busy[unsigned(left)] = busy[i] if turn else first + i
+                left += task.digest(memories[unsigned(row)], sensors[unsigned(row)], epoch, turn)
+            count, turn = left, turn + 1
+        for row in range(unsigned(first), unsigned(stop)):
+            task.conclude(memories[row], sensors[row], epoch, given[unsigned(sensors[row])], records[row])
 
 
 @kernel
