@@ -1,11 +1,9 @@
 """K7 traces of measured links: a line of JSON, then a CSV row for each link that was heard at a time."""
 
 import contextlib
-import gzip
 import io
 import json
 import os
-import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +12,10 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 from . import limits
 from .graph_files import Arc, Listing
+from .tables.text import read_text
 
 _NEEDED = ("datetime", "src", "dst", "pdr")
-_MOST_BYTES, _MOST_NUMBERS = 2**29, 10**8
+_MOST_NUMBERS = 10**8
 
 
 class K7(NamedTuple):
@@ -26,9 +25,11 @@ class K7(NamedTuple):
 
 
 def is_k7(source: Any) -> bool:
-    with contextlib.suppress(OSError, EOFError, ValueError, RecursionError, zlib.error):
-        first, second = _text(source, 2**16).splitlines()[:2] if isinstance(source, str) else []
-        return isinstance(json.loads(first), dict) and "datetime" in second
+    with contextlib.suppress(InputError, ValueError, RecursionError):
+        first, second = (
+            read_text(source).split("\n", 2)[:2] if isinstance(source, str) and os.path.isfile(source) else []
+        )
+        return isinstance(json.loads(first), dict) and "datetime" in second.lower()
     return False
 
 
@@ -58,29 +59,14 @@ def read_k7(path: str, channel: int | None) -> K7:
     return K7(Listing(found), starts, delivery)
 
 
-def _text(path: str, most: int) -> str:
-    with open(path, "rb") as file:
-        content = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(most)
-    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-
-
 def _rows(path: str) -> Any:
     """Indexed by line, in order of time."""
     import pandas as pd
 
-    name = os.path.basename(path)
+    name, text = os.path.basename(path), io.StringIO(read_text(path))
     try:
-        text = _text(path, _MOST_BYTES)
-        _check_size(len(text) / _MOST_BYTES * _MOST_NUMBERS, name)
-        rows = pd.read_csv(
-            io.StringIO(text, None),
-            skiprows=1,
-            dtype=str,
-            skip_blank_lines=False,
-            keep_default_na=False,
-            index_col=False,
-        )
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+        rows = pd.read_csv(text, skiprows=1, dtype=str, skip_blank_lines=False, na_filter=False, index_col=False)
+    except ValueError as error:
         raise InputError(f"{name} cannot be read as a K7 trace: {str(error).strip()}") from None
     rows = rows.set_axis(rows.index + 3).rename(columns=str.strip).fillna("").apply(lambda column: column.str.strip())
     if absent := [column for column in _NEEDED if column not in rows]:

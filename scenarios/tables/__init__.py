@@ -9,19 +9,17 @@ if TYPE_CHECKING:
     from .links import read_links
     from .options import TableOptions
     from .positions import Positions, read_positions
-    from .readings import ReadingRows, Readings, read_reading_rows, read_readings, read_survey
+    from .readings import Readings, read_readings, read_survey
     from .text import read_text
     from .written import read_written, write_table
 
 __all__ = [
     "Positions",
-    "ReadingRows",
     "Readings",
     "TableOptions",
     "read_calibration",
     "read_links",
     "read_positions",
-    "read_reading_rows",
     "read_readings",
     "read_survey",
     "read_text",

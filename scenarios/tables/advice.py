@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from ...core.errors import InputError
-from .options import TableOptions
+from .options import TableOptions, checked_options
 
 Remedy = dict[str, Any]  # options, by name
 Read = TypeVar("Read")
@@ -26,8 +26,11 @@ def each(name: str, values: Iterable[Any]) -> list[Remedy]:
     return [{name: value} for value in values]
 
 
-def with_advice(read: Callable[[TableOptions], Read], options: TableOptions, describe: Callable[[Read], str]) -> Read:
-    """`read(options)`, or an error with the cause and those remedies that give a table."""
+def with_advice(
+    read: Callable[[TableOptions], Read], given: TableOptions | None, describe: Callable[[Read], str]
+) -> Read:
+    """`read(given)`, or an error with the cause and those remedies that give a table."""
+    options = checked_options(given)
     try:
         return read(options)
     except Doubt as failure:

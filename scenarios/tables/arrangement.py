@@ -19,7 +19,7 @@ from .table import Table
 from .time_columns import other_times, time_columns
 from .time_parts import Parts
 from .times import in_zone, read_times
-from .values import readings_in
+from .values import loose_numbers, readings_in
 from .words import VALUE_NAMES, quoted
 
 # How likely it is that a table of readings holds its sensors' positions too.
@@ -43,7 +43,7 @@ class Arrangement:
 def arrange(table: Table, placed: Placed, covariates: Sequence[str]) -> Arrangement:
     layout.refuse_transposed(table)
     if table.from_file and not table.has_header:
-        table.notes.append("There is no header, so columns are named by their position, from 0.")
+        table.note("There is no header, so columns are named by their position, from 0.")
     whole, table = table, table.without_empty_rows()
     if len(table.lines) > 1 and all(table.is_text(j) and table.text(j)[0] == "-" for j in range(len(table.names))):
         table = table.only(np.arange(len(table.lines)) > 0)  # units, if there turn out to be times
@@ -54,14 +54,15 @@ def arrange(table: Table, placed: Placed, covariates: Sequence[str]) -> Arrangem
     if not when and not axes:
         table = whole
         if table.from_file and (blank := table.lines[table.empty_rows()]).size:
-            table.notes.append(f"Empty rows count as epochs without readings: line {listing(map(str, blank))}.")
+            table.note(f"Empty rows count as epochs without readings: line {listing(map(str, blank))}.")
     times = read_times(table, parts) if when else pd.RangeIndex(len(table.lines))
 
     if axes and not when:
         column = name_column(table, described, measured=True)
         who, times = [] if column is None else [column], pd.Index(np.zeros(len(times), dtype=np.int64))
     else:
-        who = _sensor_columns(table, parts, times, axes)
+        finer = other_times(table, parts) if when and not times.is_unique else []
+        who = sensor_columns(table, when, elapsed(times), finer, axes)
     owners, names = _owners(table, who, axes, bool(when))
     what = layout.value_columns(table, [*when, *who, *described], owners)
     if owners is not None and len(what) > 1 and _columns_are_sensors(table, what, owners, bool(axes)):
@@ -69,8 +70,10 @@ def arrange(table: Table, placed: Placed, covariates: Sequence[str]) -> Arrangem
     values = readings_in(table, what)
     if owners is None:
         names, who = layout.sensor_names(table, what), []
-        if not when and len(names) > 1 and table.from_file and table.options.time_column is None:
-            layout.note_possible_time(table, names[0], values[:, 0])
+        untimed = not when and len(names) > 1 and table.from_file and table.options.time_column is None
+        if untimed and len(values) > 3 and (np.diff(values[:, 0]) > 0).all():
+            rising = f"Column {quoted(names[0])} only rises, but was read as a sensor."
+            table.note(f"{rising} If it is time, set {option('time_column')}.")
     else:
         values = np.fmax.reduce(values, axis=1, keepdims=True)
         _note_long(table, who, what)
@@ -110,12 +113,6 @@ def _evident_axes(table: Table, when: list[int], likely: bool) -> list[int]:
     return axes if 1.5 * (table.groups(when).max() + 1) <= table.groups(when + axes).max() + 1 else []
 
 
-def _sensor_columns(table: Table, parts: Parts, times: pd.Index, axes: list[int]) -> list[int]:
-    when = list(parts.values())
-    finer = other_times(table, parts) if when and not times.is_unique else []
-    return sensor_columns(table, when, elapsed(times), finer, axes)
-
-
 def _owners(table: Table, who: list[int], axes: list[int], timed: bool) -> tuple[Ints | None, list[str]]:
     if who:
         owners, cells = table.groups(who), [table.labels(j) for j in who]
@@ -126,7 +123,7 @@ def _owners(table: Table, who: list[int], axes: list[int], timed: bool) -> tuple
         return owners, names
     if not axes:
         return None, []
-    table.notes.append("No column names the sensors, so their places are numbered from 0.")
+    table.note("No column names the sensors, so their places are numbered from 0.")
     owners = table.groups(axes) if timed else np.arange(len(table.lines))
     return owners, [str(n) for n in range(owners.max() + 1)]
 
@@ -136,7 +133,7 @@ def _columns_are_sensors(table: Table, what: list[int], owners: Ints, placed: bo
 
     If each site has just one, as where their exports were joined, the sites are the sensors.
     """
-    held = layout.holders(table, what, owners)
+    held = [np.unique(owners[~np.isnan(loose_numbers(table, j))]) for j in what]
     if placed or any(len(sensors) > 1 for sensors in held):
         raise Doubt(
             f"{table.source}: each row is of one sensor, but several columns could be its reading: "
@@ -148,7 +145,7 @@ def _columns_are_sensors(table: Table, what: list[int], owners: Ints, placed: bo
 
 def _note_long(table: Table, who: list[int], what: list[int]) -> None:
     if who and table.keys[what[0]] not in VALUE_NAMES and table.options.sensor_column is None:
-        table.notes.append(
+        table.note(
             f"Column {quoted(table.names[who[0]])} was read as sensor names, and {table.column_list(what)} as their "
             f"readings. If each column is a sensor, set {option('sensor_column')} to none."
         )

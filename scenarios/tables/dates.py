@@ -35,13 +35,25 @@ WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNOREC
 ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d(?::[\d:.]*)?)?|\d{8}T\d{4}[\d.]*)( ?Z| ?[-+][\d:]+|)")
 # A 12-hour clock with a word of any language before or after it.
 WORDED = re.compile(r"(.*?)([^\x00-\x7f]{1,4})? ?(?<![\d:])((?:0?\d|1[0-2]):\d\d(?::\d\d(?:[.,]\d+)?)?) ?(\D{1,8})?")
-_COMPACT_FORMATS = {6: ("%Y%m", "%y%m%d"), 7: ("%Y%j",), 8: ("%y%m%d%H", "%d%m%Y", "%m%d%Y")}
-_COMPACT_FORMATS |= {10: ("%y%m%d%H%M",), 12: ("%y%m%d%H%M%S",)}
+# What shows its meaning wherever it stands, in the order in which to look.
+_EVIDENT_CODES = {
+    r"(?<![a-z])[ap]m\b": "%p",
+    r"(?<!\d)\d\d?:\d\d:\d\d(?![\d:])": "%H:%M:%S",
+    r"(?<![\d:])\d\d?:\d\d(?![\d:])": "%H:%M",
+    r"(%S[.,])\d+": r"\1%f",
+    r"(%[MSf] ?(?:GMT|UTC)?)[-+]\d\d:?\d\d": r"\1%z",
+    r"\b(?:mon|tue|wed|thu|fri|sat|sun)\b": "%a",
+    "|".join(MONTHS).replace("|may", ""): "%B",
+    "|".join(month[:3] for month in MONTHS): "%b",
+    r"(?<=\d{4})(-?W)\d\d$": r"\1%V",
+}
+DIGIT_FORMATS = {4: ("%H%M",), 6: ("%Y%m", "%y%m%d", "%d%m%y", "%m%d%y", "%H%M%S"), 7: ("%Y%j",)}
+DIGIT_FORMATS |= {8: ("%y%m%d%H", "%d%m%Y", "%m%d%Y"), 10: ("%y%m%d%H%M",), 12: ("%y%m%d%H%M%S",)}
 
 
 def offset_seconds(text: str) -> int:
     """Seconds in an offset such as +02:00, -0430 or +2."""
-    digits = text[1:].replace(":", "")
+    digits = text.lstrip("+-").replace(":", "")
     hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
     return (int(hours) * 3600 + int(minutes) * 60) * (-1 if text[0] == "-" else 1)
 
@@ -127,6 +139,14 @@ def bare_digits(text: str) -> str:
 
 def with_format(texts: Sequence[str] | np.ndarray, pattern: str) -> pd.DatetimeIndex:
     """NaT where a text does not fit. Times with offsets are given in UTC."""
+    if "%V" in pattern and "%u" not in pattern:  # a week begins on Monday
+        texts, pattern = [f"{text} 1" for text in texts], f"{pattern} %u"
+    for n, piece in enumerate(pieces := pattern.split(" ")):
+        if re.fullmatch("(?:%[yYmdjHMS]){2,}", piece):  # strptime would take 130, which lost its zero, for 13:00
+            width, rows = len(f"{date(2000, 1, 1):{piece}}"), (text.split(" ") for text in texts)
+            texts = [
+                " ".join(c.zfill(width * (k == n and len(r) == len(pieces))) for k, c in enumerate(r)) for r in rows
+            ]
     try:
         zoned = "%z" in pattern.lower()
         return pd.DatetimeIndex(pd.to_datetime(list(texts), format=pattern, errors="coerce", utc=zoned))
@@ -135,34 +155,35 @@ def with_format(texts: Sequence[str] | np.ndarray, pattern: str) -> pd.DatetimeI
 
 
 def guessed_formats(text: str) -> list[str]:
-    """Formats that would read the numbers in a text as a date and a time, whatever stands between them."""
-    if text.isdigit():
-        return list(_COMPACT_FORMATS.get(len(text), ()))
-    pieces = re.split(r"(\d+)", re.sub(r"(?i)\b[ap]m\b", "\0", text.replace("%", "%%")))
-    guesses = []
-    for order in ("Ymd", "dmY", "mdY"):
-        codes, guess = list(order + ("IMSf" if "\0" in "".join(pieces) else "HMSf")), pieces[0]
+    """Formats that would read the words and numbers in a text as a date and a time, whatever stands between them."""
+    shape = text.replace("%", "%%")
+    for pattern, code in _EVIDENT_CODES.items():
+        shape = re.sub(pattern, code, shape, count=1, flags=re.IGNORECASE)
+    pieces, guesses = re.split(r"(\d+)", shape), []
+    for order in ("G",) if "%V" in shape else ("Ymd", "dmY", "mdY"):
+        codes = list(order.replace("m", "m" * ("%b" not in shape.lower())) + "HMSf" * ("%H" not in shape))
+        guess = pieces[0]
         for digits, after in zip(pieces[1::2], pieces[2::2], strict=True):
             left = len(digits)
             while left > 0 and codes:
                 code = codes.pop(0)
                 code = "y" if code == "Y" and left == 2 else code
-                left -= {"Y": 4, "f": left}.get(code, 2)
+                left -= {"Y": 4, "G": 4, "f": left}.get(code, 2)
                 guess += "%" + code
             guess += after
-        guess = guess.replace("\0", "%p")
-        if len(codes) <= 4 and len(pieces) > 3 and not with_format([text], guess).hasnans:
+        guess = guess.replace("%H", "%I") if "%p" in guess else guess
+        if re.search("%[bBV]|%d.*%m|%m.*%d", guess) and 1800 < with_format([text], guess).year[0] < 2200:
             guesses.append(guess)
-    return guesses
+    return list(dict.fromkeys(guesses))
 
 
 def parse_dates(texts: list[str], options: TableOptions, blame: Blame, notes: list[str]) -> pd.DatetimeIndex:
     """Datetimes, which have a zone if the texts do: their own if they share one, otherwise UTC."""
-    if options.time_format:
-        times = with_format(texts, options.time_format)
+    if options.time_codes:
+        times = with_format(texts, options.time_codes)
         if times.hasnans:
             row = int(times.isna().argmax())
-            raise blame(row, f"{quoted(texts[row])} does not fit {option('time_format')}, {options.time_format!r}.")
+            raise blame(row, f"{quoted(texts[row])} does not fit {option('time_format')}, {options.time_codes!r}.")
         return times
     halves = _half_day_words(texts)
     if not halves:
@@ -207,14 +228,14 @@ def _in_english(text: str, halves: dict[str, str]) -> str:
 
 def _only_even(readings: dict[Choice, pd.DatetimeIndex]) -> Choice | None:
     """The one way of reading the times that leaves few gaps, if the others leave many."""
-    fills = {choice: _fill(times) for choice, times in readings.items()}
+    fills = {choice: fill(times.tz_localize(None).to_numpy()) for choice, times in readings.items()}
     best, second = sorted(fills.values())[:-3:-1]
     return max(fills, key=fills.__getitem__) if best >= 0.6 and second <= best / 3 else None
 
 
-def _fill(times: pd.DatetimeIndex) -> float:
+def fill(times: np.ndarray) -> float:
     """The share of the times' span that they would cover at their shortest usual step."""
-    gaps = np.diff(np.unique(times.tz_localize(None).to_numpy())).astype(float)
+    gaps = np.diff(np.unique(times)).astype(float)
     return float(np.quantile(gaps, 0.5, method="lower") / gaps.mean()) if gaps.size else 1.0
 
 

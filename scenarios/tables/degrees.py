@@ -28,7 +28,7 @@ def degrees(table: Table, column: int, sides: str) -> Floats:
         values = numbers(table, column, required=True)
     stated = _SIDE_IN_HEADER.search(table.names[column])
     if stated and stated[1].upper() == sides[1] and (values >= 0).all():
-        table.notes.append(f"Column {quoted(table.names[column])} counts towards {sides[1]}, so its sign was changed.")
+        table.note(f"Column {quoted(table.names[column])} counts towards {sides[1]}, so its sign was changed.")
         return -values
     return values
 

@@ -23,7 +23,7 @@ def merged(found: Arrangement, cells: Ints) -> Floats:
         if rule is None and clash.any():
             raise _doubt(found, cells, clash)
         how = f"keeping the {rule}" if clash.any() else "none of them in conflict"
-        table.notes.append(f"Rows with a duplicate time were merged ({repeats}), {how}.")
+        table.note(f"Rows with a duplicate time were merged ({repeats}), {how}.")
     return groups.agg(rule or "first").to_numpy()
 
 

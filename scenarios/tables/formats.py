@@ -83,10 +83,6 @@ def netcdf_frame(data: bytes, source: str) -> tuple[pd.DataFrame, Remedy]:
         raise InputError(f"{source} is not a readable NetCDF file: {quoted(error)}.") from None
 
 
-def is_xarray(source: object) -> bool:
-    return type(source).__module__.startswith("xarray.")
-
-
 def xarray_frame(data: Any, source: str) -> tuple[pd.DataFrame, Remedy]:
     """A long table of the variables with the most dimensions, and the options that these dimensions imply."""
     dataset = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "value")

@@ -7,7 +7,7 @@ from statistics import median_low
 from ...core.errors import InputError
 from .options import option
 from .rows import Rows
-from .words import is_date, is_datum, is_missing, is_number, key
+from .words import TIME_NAMES, is_date, is_datum, is_missing, is_number, key
 
 HEAD = 200
 UNIT = re.compile(
@@ -71,7 +71,7 @@ def find_header(rows: Rows, keywords: Collection[str], line: int | None) -> tupl
 def _commented_header(rows: Rows, at: int) -> list[str] | None:
     """The comment above the row `at` that has a cell for each column, past blank lines and units."""
     above = next((rows.lines[i] for i in reversed(range(at)) if any(rows.cells[i])), 0)
-    line = max((line for line in rows.comments if above < line < rows.lines[at]), default=0)
+    line = max((line for line, cells in rows.comments.items() if above < line < rows.lines[at] and cells), default=0)
 
     def fits(line: int) -> bool:
         comment = rows.comments.get(line, [])
@@ -79,15 +79,14 @@ def _commented_header(rows: Rows, at: int) -> list[str] | None:
 
     if not fits(line):
         return None
-    while fits(line - 1) and _has_more_units(rows, line):
+    while fits(line - 1) and _units(rows.comments[line]) >= max(_units(rows.comments[line - 1]), 1):
         line -= 1
     rows.notes.append(f"The comment on line {line} was read as the header.")
     return rows.comments[line]
 
 
-def _has_more_units(rows: Rows, line: int) -> bool:
-    upper, lower = (sum(bool(UNIT.fullmatch(cell)) for cell in rows.comments[n]) for n in (line - 1, line))
-    return lower > upper
+def _units(row: list[str]) -> int:
+    return len({cell.lower() for cell in row if UNIT.fullmatch(cell)})
 
 
 def _filled(row: list[str]) -> int:
@@ -99,11 +98,11 @@ def _is_plain_data(row: list[str]) -> bool:
     return bool(cells) and (is_date(cells[0]) or all(map(is_datum, cells)))
 
 
-def _header_score(row: list[str], keywords: Collection[str], typical: int) -> tuple[bool, int, int] | None:
-    known = sum(key(cell) in keywords for cell in row if not cell.endswith(":"))
+def _header_score(row: list[str], keywords: Collection[str], typical: int) -> tuple[int, ...] | None:
+    known = [key(cell) for cell in row if key(cell) in keywords and not cell.endswith(":")]
     if not known or any(is_date(cell) and key(cell) not in keywords for cell in row):
         return None
-    return _filled(row) >= typical, known, _filled(row)
+    return _filled(row) >= typical, not TIME_NAMES.isdisjoint(known), len(known), _filled(row)
 
 
 def _is_units(row: list[str]) -> bool:
@@ -139,7 +138,8 @@ def skip_footer(rows: Rows, start: int, width: int) -> int:
         if any(row):
             label = row[0]
             apart = " " in label or not any(rows.cells[end - 2])
-            remark = width > 1 and _filled(row) == 1 and apart and label[:1].isalpha() and not is_date(label)
+            short = _filled(row) < width and (_filled(row) == 1 or any(map(is_date, rows.cells[start][:1])))
+            remark = short and apart and re.match(r"[^\W\d]|\(", label) and not any(map(is_datum, row))
             if not (remark or _is_summary(label, rows.cells[start : end - 1])):
                 break
             rows.notes.append(f"Line {rows.lines[end - 1]} was skipped as a footer.")

@@ -1,12 +1,13 @@
-"""What speaks against taking rows for epochs, where no time was found."""
+"""What speaks against the time that was found, or against taking rows for epochs where none was."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Floats
 from .advice import Doubt, each
-from .dates import guessed_formats, with_format
+from .dates import DIGIT_FORMATS, fill, guessed_formats, with_format
 from .positions import LATITUDE, LONGITUDE, X, Y
 from .table import Table
 from .time_parts import (
@@ -15,19 +16,17 @@ from .time_parts import (
     Parts,
     counted,
     in_order,
+    is_day_and_hour,
     is_padded,
     listing_parts,
     runs_on,
+    serial_days,
 )
-from .values import holds_numbers, plain_numbers
-from .words import (
-    SENSOR_NAMES,
-    VALUE_NAMES,
-    names_sensors,
-    quoted,
-)
+from .values import holds_numbers, loose_numbers, plain_numbers
+from .words import DATE_NAMES, SENSOR_NAMES, VALUE_NAMES, WEAK_TIME_NAMES, is_date, names_sensors, quoted, words
 
 _DATED = re.compile(r"(?:19|20)\d\d|\d:\d\d")
+_LAST = (23, 24, 28, 29, 30, 31, 59, 365, 366)
 _NEVER_TIME = frozenset({*VALUE_NAMES, *SENSOR_NAMES, *X, *Y, *LONGITUDE, *LATITUDE})
 
 
@@ -44,30 +43,85 @@ def refuse_hidden_time(table: Table) -> None:
     none = {"time_column": "none"}
     for j, name in enumerate(table.names):
         start, sample = f"{table.source}: column {quoted(name)}", table.sample(j, numbers=True)
-        spelled = spells_time(table, j) and not names_sensors(name)
-        patterns = guessed_formats(sample) if spelled or sample.isdigit() else []
-        formats = [{"time_column": name, "time_format": pattern} for pattern in patterns]
-        if spelled:
+        if spells_time(table, j) and not names_sensors(name):
             cause = f"{start} may tell the time, but {quoted(sample)} is in no known format."
+            formats = [{"time_column": name, "time_format": pattern} for pattern in guessed_formats(sample)]
             raise Doubt(cause, formats or [none] * (not _DATED.search(sample)), "Write it as 2024-03-31 14:00.")
         if len(table.names) == 1 or len(table.lines) < 3 or table.keys[j] in _NEVER_TIME or names_sensors(name):
             continue
         if parts := _odometer(table, j):
             cause = f"{table.source}: the columns {table.column_list(parts.values())} look like parts of a date."
             pattern = " ".join("%" + "ymdHMS"[CALENDAR.index(part)] for part in parts)
-            raise Doubt(cause, [listing_parts(table, parts) | {"time_format": pattern}], "Join them into one column.")
-        if formats := [remedy for remedy in formats if _rises_as_dates(table, j, remedy["time_format"])]:
+            raise Doubt(
+                cause, [listing_parts(table, parts) | {"time_format": pattern}], "Write full dates, with the year."
+            )
+        if is_day_and_hour(table, j):
+            cause = f"{start} and the next look like a day of the year and its hours."
+            raise Doubt(cause, each("time_column", [table.names[j : j + 2], "none"]))
+        if formats := [
+            {"time_column": name, "time_format": code} for code in digit_times(table, j) if "%m" in code or "%j" in code
+        ]:
             raise Doubt(f"{start} runs on as dates do, from {sample}.", [*formats, none])
-        if (j == 0 or table.keys[j] in SPELLINGS["year"]) and _counts_time(table, j):
-            raise Doubt(f"{start} counts on in steps, as a time does.", each("time_column", [name, "none"]))
+        if _counts_time(table, j):
+            serial = [{"time_column": name, "time_format": "excel"}] * (serial_days(table, j) is not None)
+            raise Doubt(f"{start} counts on in steps, as a time does.", [{"time_column": name}, *serial, none])
 
 
-def _rises_as_dates(table: Table, column: int, pattern: str) -> bool:
-    cells = table.distinct(column)
-    if len(cells) < 3 or table.whole(column) is None or with_format(cells[:20], pattern).hasnans:
-        return False
-    times = with_format(cells, pattern)
-    return not times.hasnans and (times.is_monotonic_increasing or times.is_monotonic_decreasing)
+def refuse_unsure_part(table: Table, parts: Parts) -> None:
+    """Unnamed numbers beside a year are months only if they end at 12, and days only if too large for weeks."""
+    if list(parts) not in (["year", "month"], ["year", "doy"]):
+        return
+    (_, first), (part, second) = parts.items()
+    year, other, most = table.names[first], table.names[second], float(loose_numbers(table, second).max())
+    sure = (most == 12 or most > 53) and not names_sensors(other, loosely=True)
+    if not sure and table.keys[second] not in (*SPELLINGS[part], *SPELLINGS["day"]):
+        both, one_year = listing_parts(table, parts), len(table.distinct(first)) == 1
+        weeks = [both | {"time_format": "%G %V"}] * (one_year or most > 12)
+        raise Doubt(
+            f"{table.source}: column {quoted(other)} may count months, weeks or days of the year, or name sensors.",
+            [*[both] * one_year, *weeks, {"time_column": year, "time_format": "%Y", "sensor_column": other}],
+        )
+
+
+def refuse_own_clocks(table: Table) -> None:
+    """Series that were pasted side by side, each with its times, would all be given the times of the first."""
+    names = table.names
+    starts = [j for j in range(len(names)) if is_date(table.sample(j))]
+    width = len(names) // max(len(starts), 1)
+    if len(starts) < 2 or width < 2 or starts != list(range(0, len(names), width)):
+        return
+    alike = set.intersection(*(set(words(names[j])) for j in starts))
+    if alike and any((table.text(j) != table.text(0)).any() for j in starts):
+        raise Doubt(
+            f"{table.source}: the columns {table.column_list(starts)} give their neighbours different times. "
+            "To read them all, stack them as time, sensor and value.",
+            [{"time_column": names[j], "columns": names[j + 1 : j + width]} for j in starts],
+        )
+
+
+def digit_times(table: Table, column: int) -> dict[str, np.ndarray]:
+    """The formats in which a column of digits runs on as dates or clocks, and the times that each gives."""
+    if table.whole(column) is None or len(cells := table.distinct(column)) < 3:
+        return {}
+    width = max(map(len, cells))
+    codes = DIGIT_FORMATS.get(width, DIGIT_FORMATS.get(width + 1, ()))
+    found = {code: with_format(cells, code) for code in codes if not with_format(cells[:20], code).hasnans}
+    ordered = (code for code, times in found.items() if times.is_monotonic_increasing or times.is_monotonic_decreasing)
+    return {code: found[code].to_numpy() for code in ordered}
+
+
+def refuse_false_numbers(table: Table, column: int, values: Floats) -> None:
+    """As plain numbers, 0950 and 1000 would have a gap between them, and hour 0 would come before the last 23."""
+    start = f"{table.source}: column {quoted(table.names[column])}"
+    ordered = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
+    suspect = not ordered or table.keys[column] in DATE_NAMES
+    even = 0 if suspect else max(fill(values) + 0.1, 0.8)
+    if codes := [code for code, times in digit_times(table, column).items() if fill(times) > even]:
+        raise Doubt(f"{start} runs on as dates or clocks do.", each("time_format", [*codes, "number"]))
+    falls = np.flatnonzero(np.diff(values) <= 0)
+    if len(falls) == 1 and values[0] > values[-1] and values.min() <= 2 and int(values[falls[0]]) in _LAST:
+        cause = f"{start} starts again after {values[falls[0]]:g}, as hours or days do, so sorting would mix the times."
+        raise Doubt(cause, otherwise="Write full dates. If the rows are only unsorted, set time_format to number.")
 
 
 def _odometer(table: Table, first: int) -> Parts:
@@ -103,8 +157,12 @@ def _counts_time(table: Table, column: int) -> bool:
         return False
     steps = np.diff(np.unique(values))
     units = steps / steps.min()
+    leading = column == 0 or table.keys[column] in SPELLINGS["year"]
+    if not leading and (len(steps) < max(len(values) - 1, 5) or units.max() < 1.5):
+        return False  # further right, it takes more to show that this is no reading
     if values.min() >= 1800 and values.max() <= 2100 and 0.08 < steps.min() <= 1 and np.median(units) < 1.1:
         return True
     even = len(steps) > 2 and np.allclose(units, units.round(), atol=0.01) and (units < 1.5).mean() >= 0.6
     runs = np.bincount(pd.factorize(values)[0])
-    return bool(even and np.ptp(runs) <= runs.max() // 4 and (units.max() > 1.5 or (np.diff(values) <= 0).any()))
+    alike = np.ptp(runs) <= runs.max() // 4 or table.keys[column] in WEAK_TIME_NAMES - {"t", "ts"}
+    return bool(even and alike and (units.max() > 1.5 or (np.diff(values) <= 0).any()))

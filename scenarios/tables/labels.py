@@ -13,18 +13,21 @@ from .advice import Doubt, Remedy, each
 from .layout import PLACE_NAMES, reading_candidates
 from .table import Table, paired
 from .values import holds_numbers, loose_numbers
-from .words import SENSOR_NAMES, VALUE_NAMES, is_date, is_number, names_sensors, quoted, words
+from .words import SENSOR_NAMES, VALUE_NAMES, is_code, is_date, is_number, names_sensors, quoted, words
 
 QUANTITY_NAMES = frozenset({"variable", "parameter", "quantity", "metric", "measurand", "channel", "unit", "units"})
 # Names and cells of columns that describe a reading, rather than tell whose it is.
 STATE_NAMES = frozenset({"flag", "flags", "qc", "qa", "cd", "quality", "qualifier", "qualifiers", "status", "approval"})
-STATE_NAMES |= {"note", "notes", "comment", "comments", "remark", "remarks"}
+STATE_NAMES |= {"note", "notes", "comment", "comments", "remark", "remarks", "validity", "attributes", "mode", "alarm"}
+STATE_NAMES |= {"weather", "conditions", "sky", "wd", "season"}
 STATE = re.compile(
     r"ok|good|bad|true|false|yes|no|on|off|open|closed|normal|valid|invalid|error|fault|warn(?:ing)?|day|night|[ap]m"
-    r"|approved|provisional|winter|spring|summer|autumn|fall|(?:mon|tue|wed|thu|fri|sat|sun)(?:\w{0,3}day)?"
+    r"|clear|sunny|cloudy|overcast|rainy?|snow|fog|approved|provisional|winter|spring|summer|autumn|fall"
+    r"|(?:mon|tue|wed|thu|fri|sat|sun)(?:\w{0,3}day)?"
     r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:r?uary|ch|il|e|y|ust|t?ember|ober)?",
     re.IGNORECASE,
 )
+_WIND = re.compile("[NESWO]{1,3}|(?i:calm|var)|")
 _MOST_CANDIDATES = 60
 
 
@@ -102,7 +105,7 @@ class _Search:
 
     def __post_init__(self) -> None:
         table = self.table
-        columns = reading_candidates(table, [*self.when, *self.who, *self.axes])[:_MOST_CANDIDATES]
+        columns = self.columns = reading_candidates(table, [*self.when, *self.who, *self.axes])[:_MOST_CANDIDATES]
         given = [table.named(name, "columns") for name in table.options.columns or ()]
         # One column stands for the readings: the one that looks least like a label.
         self.probe = max(given or columns, key=self._reading_rank, default=None)
@@ -130,7 +133,8 @@ class _Search:
         return not holds_numbers(self.table, column)
 
     def is_named(self, column: int) -> bool:
-        return names_sensors(self.table.names[column], loosely=self.is_text(column))
+        name = self.table.names[column]
+        return is_code(name) or names_sensors(name, loosely=self.is_text(column))
 
     def candidates(self) -> list[int]:
         """Filled columns whose cells repeat, the likeliest names first."""
@@ -138,10 +142,13 @@ class _Search:
         single_time = not np.ptp(self.times)
         for j in islice((j for j in range(len(table.names)) if j not in self.taken), _MOST_CANDIDATES):
             cells = table.distinct(j)
-            if len(cells) < 2 or is_date(table.sample(j)) or not STATE_NAMES.isdisjoint(words(table.names[j])):
+            if len(cells) < 2 or (STATE_NAMES.intersection(words(table.names[j])) and not self.is_named(j)):
+                continue
+            # A name such as 1.2.10 comes round again, which a date does not.
+            if is_date(sample := table.sample(j)) and (":" in sample or self._in_blocks(j)):
                 continue
             repeating = len(cells) < len(table.lines) or (single_time and (self.is_text(j) or self.is_named(j)))
-            if repeating and (table.text(j)[self.rows] != "").mean() > 0.9 and np.ptp(self.codes(j)):
+            if repeating and table.filled(j)[self.rows].mean() > 0.9 and np.ptp(self.codes(j)):
                 found.append(j)
         keys = table.keys
         return sorted(found, key=lambda j: (not self.is_named(j), not self.is_text(j), keys[j] in ("unit", "units")))
@@ -157,12 +164,11 @@ class _Search:
             raise self._doubt(more, "tells apart rows that share a time", finer)
         for j in candidates:
             if evidence := self._evidence(j):
-                overlap = self._changes(j) >= len(self.table.distinct(j))
                 sure = self.is_named(j) or (self.is_text(j) and evidence is _STARTS_AGAIN)
-                if sure and overlap and self.when and not self.who:
+                if sure and not self._in_blocks(j) and self.when and not self.who:
                     return j
-                # Merging is offered only for blocks, which follow each other as parts of one series would.
-                one = [[self.table.names[k] for k in self.who] or "none"] * (evidence is _BLOCKS)
+                # Merging is offered only where the rows could as well be one series.
+                one = [[self.table.names[k] for k in self.who] or "none"] * (evidence in (_BLOCKS, _REPEATS))
                 raise self._doubt([j], evidence, each("sensor_column", one))
         return None
 
@@ -187,8 +193,8 @@ class _Search:
         if not repeats or (self.table.options.duplicates and not usual):
             return []
         # Any reading tells rows apart, so numbers count only if there are about as few as share a time.
-        most = 2 * np.bincount(cells).max() if usual else 0
-        labels = [j for j in candidates if self.is_text(j) or self.is_named(j) or self._is_few(j, most)]
+        most = min(2 * np.bincount(cells).max(), count * 2 / 3) if usual else 0
+        labels = [j for j in candidates if self.is_text(j) or self.is_named(j) or len(self.table.distinct(j)) <= most]
         found: list[int] = []
         left = repeats
         while labels and left > repeats / 10:
@@ -201,9 +207,6 @@ class _Search:
             labels.remove(best)
         exact = count - paired(self.cells, pd.factorize(self.values, use_na_sentinel=False)[0]).max() - 1
         return found if repeats - left >= max((repeats - exact) / 2, 1) else []
-
-    def _is_few(self, column: int, most: int) -> bool:
-        return len(self.table.distinct(column)) <= min(most, len(self.rows) * 2 / 3)
 
     def _is_plain(self, more: list[int], candidates: list[int]) -> bool:
         """Whether one label explains the repeats, and no other divides the rows in another way."""
@@ -220,57 +223,86 @@ class _Search:
     def _evidence(self, column: int) -> str | None:
         """What speaks for a label where times do not repeat."""
         table, codes = self.table, self.codes(column)
-        cells, text, named = table.distinct(column), self.is_text(column), self.is_named(column)
-        if all(map(STATE.fullmatch, cells)) or not (text or table.whole(column) is not None):
-            return None
+        cells, label = table.distinct(column), self.is_text(column) or self.is_named(column)
         parts = paired(self.series, codes)
-        if parts.max() == self.series.max() or (parts.max() >= len(codes) * (0.75 if text or named else 0.4)):
+        if parts.max() == self.series.max() or parts.max() >= len(codes) * (0.75 if label else 0.4):
             return None
-        turns = self._turns(self.series)
-        few = text or named or (turns <= 2 * len(cells) and len(codes) >= 3 * len(cells))
-        if turns and few and self._turns(parts) <= turns / 10 and self._changes(column) >= len(cells):
+        winds = all(map(_WIND.fullmatch, cells)) and max(map(len, cells)) > 1 and not self._cycles(column)
+        if winds or all(map(STATE.fullmatch, cells)):
+            return None
+        turns, blocks = self._turns(self.series), self._in_blocks(column)
+        few = label or (table.whole(column) is not None and turns <= 2 * len(cells) <= len(codes) / 1.5)
+        if turns and few and self._turns(parts) <= turns / 10 and not blocks:
             return _STARTS_AGAIN
-        balanced = np.bincount(codes).max() < 0.8 * len(codes)
-        smoother = balanced and self._roughness(parts) < (0.25 if text else 0.05) * self._roughness(self.series)
-        if not (text or named):
-            jumps = self._changes(column) > len(codes) / 3 and len(codes) >= 8
-            return _OWN_LEVELS if smoother and jumps and (self._cycles(column) or not self._one_clock()) else None
-        if smoother:
+        if not label:
+            return self._evidence_of_numbers(column, parts)
+        if self._smoother(column, parts, 0.25):
             return _OWN_LEVELS
-        if named or (not self.who and (self._cycles(column) or not self._one_clock())):
-            return "repeats, as the names of sensors that report in turn do"
-        in_blocks = self._changes(column) < len(cells) and np.bincount(codes).min() > 1
-        return _BLOCKS if in_blocks and not self.who and balanced else None
+        if self._cycles(column) or (not blocks and (self.is_named(column) or not self.one_clock)):
+            return _IN_TURN
+        if self.series.any() and not self.is_named(column):
+            return None  # the sensors are known, and each keeps its clock through the changes
+        return _BLOCKS if blocks else _REPEATS
+
+    def _evidence_of_numbers(self, column: int, parts: Ints) -> str | None:
+        """Readings repeat too, but they drift on where names jump about, and seldom stand first."""
+        values, whole = loose_numbers(self.table, column)[self.rows][self.order], self.table.whole(column) is not None
+        first = not any(j < column for j in self.columns) and not set(values) <= {0, 1}
+        if self._in_blocks(column):
+            changes = np.diff(values) != 0
+            steps = (abs(np.diff(along[self.order])) for along in (self.values, self.times))
+            breaks = first and whole and not self.series.any() and self.table.whole(self.probe or 0) is None
+            return _BLOCKS if breaks and any(s[changes].min() > 2 * s[~changes].max() for s in steps) else None
+        if len(values) < 8 or self._changes(column) <= len(values) / 3:
+            return None
+        # Probes that are polled in a burst leave a long wait before the first.
+        waits = pd.Series(np.diff(self.times[self.order])).groupby(values[1:]).median()
+        cycles, even = self._cycles(column), self.one_clock
+        if cycles and waits.max() > 2 * waits.min():
+            return _IN_TURN
+        if whole and (cycles or not even) and self._smoother(column, parts, 0.05):
+            return _OWN_LEVELS
+        return _REPEATS if first and whole and not even and np.diff(values).var() > values.var() else None
 
     @cached_property
     def order(self) -> Ints:
         return np.lexsort((self.times, self.series))
 
+    def _steps(self, values: Ints | Floats) -> Ints | Floats:
+        """From each row to the next of its series, as time goes on."""
+        return np.diff(values[self.order])[np.diff(self.series[self.order]) == 0]
+
     def _changes(self, column: int) -> int:
-        """How often a label changes as time goes on."""
-        return int(((np.diff(self.codes(column)[self.order]) != 0) & (np.diff(self.series[self.order]) == 0)).sum())
+        return int(np.count_nonzero(self._steps(self.codes(column))))
+
+    def _in_blocks(self, column: int) -> bool:
+        """Whether no cell of a label comes back once it has changed."""
+        return bool(self._changes(column) <= paired(self.series, self.codes(column)).max() - self.series.max())
 
     def _cycles(self, column: int) -> bool:
         codes, period = self.codes(column)[self.order], len(self.table.distinct(column))
-        turning = self._changes(column) >= 0.8 * (len(codes) - 1)
-        return turning and len(codes) > period and (codes[period:] == codes[:-period]).mean() >= 0.6
+        turning = self._changes(column) >= 0.8 * (len(codes) - 1 - self.series.max())
+        return bool(turning and len(codes) > period and (codes[period:] == codes[:-period]).mean() >= 0.6)
 
-    def _one_clock(self) -> bool:
-        gaps = np.diff(np.unique(self.times))
-        usual = np.quantile(gaps, 0.5, method="lower") if gaps.size else 0
-        return not usual or (np.abs(gaps / usual - 1) < 0.2).mean() > 0.6
+    @cached_property
+    def one_clock(self) -> bool:
+        gaps = (steps := self._steps(self.times))[steps > 0]
+        return not gaps.size or bool((np.abs(gaps / np.quantile(gaps, 0.5, method="lower") - 1) < 0.2).mean() > 0.7)
 
     def _turns(self, groups: Ints) -> int:
         """How often time runs against the file's direction, within the groups."""
         steps = pd.Series(self.times).groupby(groups).diff()
         return int(min((steps < 0).sum(), (steps > 0).sum()))
 
-    def _roughness(self, groups: Ints) -> float:
-        """The mean square change from one reading to the next, within the groups."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float((pd.Series(self.values[self.order]).groupby(groups[self.order]).diff() ** 2).mean())
+    def _smoother(self, column: int, parts: Ints, share: float) -> bool:
+        """Whether a label's parts keep less than this share of the mean square change between readings."""
+        values, codes = pd.Series(self.values[self.order]), self.codes(column)
+        within, overall = ((values.groupby(groups[self.order]).diff() ** 2).mean() for groups in (parts, self.series))
+        return bool(np.bincount(codes).max() < 0.8 * len(codes) and within < share * overall)
 
 
 _STARTS_AGAIN = "changes where the time starts again"
+_IN_TURN = "repeats, as the names of sensors that report in turn do"
+_REPEATS = "repeats, as names do"
 _BLOCKS = "divides the rows into blocks"
 _OWN_LEVELS = "divides the readings into series with levels of their own"

@@ -12,9 +12,9 @@ from .dates import MONTHS
 from .options import option
 from .rows import Rows
 from .table import Table, paired
-from .time_parts import CALENDAR, is_compact, is_unix
-from .values import holds_numbers, loose_numbers
-from .words import TIME_NAMES, VALUE_NAMES, is_date, is_missing, is_number, names_sensors, quoted
+from .time_parts import CALENDAR, is_compact, is_serial, is_unix, runs_on
+from .values import holds_numbers
+from .words import TIME_NAMES, VALUE_NAMES, is_code, is_date, is_missing, is_number, words
 
 # Columns that may hold numbers, but never readings.
 BOOKKEEPING = re.compile(
@@ -35,9 +35,7 @@ def numbers_are_names(rows: Rows, start: int) -> bool:
     if not all(cell.isascii() and cell.isdigit() for cell in first) or len(set(first)) < len(first):
         return False
     below = rows.cells[start + 1 : start + 50]
-    if below and any(
-        len(cell) > 3 and all(row[j : j + 1] == [cell] for row in below[:2]) for j, cell in enumerate(first)
-    ):
+    if any(len(cell) > 3 and {*(row[j] for row in below[:2] if row[j:])} == {cell} for j, cell in enumerate(first)):
         return False  # a year, or a station's number
     cells = [cell for row in below for cell in row if not is_missing(cell)]
     fractions = sum(not cell.lstrip("-").isdigit() for cell in cells) > 0.9 * len(cells)
@@ -81,12 +79,17 @@ def _is_bookkeeping(table: Table, column: int, timed: bool) -> bool:
         return True
     if table.keys[column] == "id":
         return all(cell.isdigit() for cell in table.distinct(column))
-    if names_sensors(name) and table.whole(column) is not None:
+    if is_code(name) and table.whole(column) is not None:
         return True
-    if COUNTER.fullmatch(table.keys[column]) and (counts := table.whole(column)) is not None and len(counts) > 2:
-        return bool((np.diff(counts) == 1).all())
-    if timed and (name.lower() in CALENDAR or is_compact(table, column) or is_unix(table, column)):
+    # Whatever its name, a first column that numbers the rows is no sensor where a time and readings follow.
+    leading = timed and column == 0 and len(table.names) > 2 and len(table.lines) > 4
+    counts = table.whole(column) if leading or COUNTER.fullmatch(table.keys[column]) else None
+    if counts is not None and len(counts) > 2 and set(np.diff(counts)) in ({1}, {-1}):
+        return True
+    if timed and (name.lower() in CALENDAR or any(holds(table, column) for holds in (is_compact, is_serial, is_unix))):
         return True  # the time once more
+    if timed and "date" in words(name) and runs_on(table, column):
+        return True
     return table.keys[column] in TIME_NAMES and table.options.time_column is None
 
 
@@ -102,26 +105,17 @@ def value_columns(table: Table, taken: list[int], owners: Ints | None) -> list[i
         named = [j for j, name in enumerate(table.keys) if name in VALUE_NAMES and j not in taken]
         filled = [j for j in chosen if table.keys[j] not in PLACE_NAMES and any(table.distinct(j))]
         # Whole numbers that never change for a sensor are its codes.
-        fixed = [
-            j for j in filled if table.whole(j) is not None and paired(owners, table.codes(j)).max() == owners.max()
-        ]
+        whole = [j for j in filled if table.whole(j) is not None]
+        fixed = [j for j in whole if paired(owners, table.codes(j)).max() == owners.max()]
         telling = owners.any() and owners.max() + 1 < len(owners) and len(fixed) < len(filled)
-        chosen = (
-            [j for j in named if holds_numbers(table, j)]
-            or named
-            or [j for j in filled if not (telling and j in fixed)]
-        )
+        varying = [j for j in filled if not (telling and j in fixed)]
+        chosen = [j for j in named if holds_numbers(table, j)] or named or varying
     if not chosen:
         raise Doubt(
             f"{table.source} has no column of readings; its columns are {table.column_list()}.",
             each("delimiter", ["tab", ";", ",", "|", "space"] * (table.from_file and len(table.names) == 1)),
         )
     return chosen
-
-
-def holders(table: Table, columns: list[int], owners: Ints) -> list[Ints]:
-    """The sensors that have a reading in each column."""
-    return [np.unique(owners[~np.isnan(loose_numbers(table, j))]) for j in columns]
 
 
 def sensor_names(table: Table, columns: list[int]) -> list[str]:
@@ -131,10 +125,3 @@ def sensor_names(table: Table, columns: list[int]) -> list[str]:
         cause = f"{table.source}: column {columns[names.index('')] + 1} has numbers but no name. Name it."
         raise Doubt(cause, each("columns", [list(filter(None, names))] * (1 < len(names) < 10)))
     return names
-
-
-def note_possible_time(table: Table, name: str, values: np.ndarray) -> None:
-    if len(values) > 3 and (np.diff(values) > 0).all():
-        table.notes.append(
-            f"Column {quoted(name)} only rises, but was read as a sensor. If it is time, set {option('time_column')}."
-        )

@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from .advice import Doubt, each, with_advice
 from .loading import Loader
-from .options import TableOptions, checked_options, option
+from .options import TableOptions, option
 from .rows import Rows
 from .table import Source, Table
 from .values import numbers
@@ -37,7 +37,7 @@ def read_links(source: Source, *, options: TableOptions | None = None) -> pd.Dat
     def describe(links: pd.DataFrame) -> str:
         return f"{len(links):,} links, the first from {quoted(links.sender[0])} to {quoted(links.receiver[0])}"
 
-    return with_advice(lambda tried: _links(load, tried), checked_options(options), describe)
+    return with_advice(lambda tried: _links(load, tried), options, describe)
 
 
 def _links(load: Loader, options: TableOptions) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def _links(load: Loader, options: TableOptions) -> pd.DataFrame:
     if table.from_file and options.header is None and not options.columns and _header_is_a_link(table):
         table = load(options.model_copy(update={"header": 0}))
     if table.from_file and not table.has_header:
-        table.notes.append(f"There is no header, so line {table.lines[0]} is the first link.")
+        table.note(f"There is no header, so line {table.lines[0]} is the first link.")
     table = table.without_empty_rows()
     _refuse_matrix(table)
     sender, receiver, chance = _columns(table)
@@ -114,15 +114,12 @@ def _columns(table: Table) -> tuple[int, int, int | None]:
         sender, receiver = table.find([one]), table.find([other])
         if sender is not None and receiver is not None:
             return sender, receiver, table.find(PROBABILITY)
+    shared = count > 1 and (len(table.lines) == 1 or not set(table.distinct(0)).isdisjoint(table.distinct(1)))
     raise Doubt(
         f"{table.source} needs the columns sender and receiver, and optionally probability, "
         f"but has {table.column_list() if table.has_header else f'{count} without a header'}.",
-        each("columns", [table.names[:n] for n in (3, 2) if count >= n and _share_names(table)]),
+        each("columns", [table.names[:n] for n in (3, 2) if count >= n and shared]),
     )
-
-
-def _share_names(table: Table) -> bool:
-    return len(table.lines) == 1 or not set(table.distinct(0)).isdisjoint(table.distinct(1))
 
 
 def _probabilities(table: Table, column: int) -> Floats:

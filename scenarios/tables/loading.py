@@ -58,7 +58,7 @@ class Loader:
         on_disk = isinstance(self.source, str | PathLike)
         name = str(self.source) if on_disk else f"the {self.what} table"
         content, implied = self._content(name, options) if on_disk else (self.source, {})
-        if formats.is_xarray(content):
+        if type(content).__module__.startswith("xarray."):
             content, implied = formats.xarray_frame(content, name)
         if isinstance(content, Rows):
             table = self._from_rows(content, options)
@@ -73,7 +73,7 @@ class Loader:
         formats.refuse_unsupported(data, name)
         if data.startswith(b"PK\x03\x04"):
             return split_workbook(data, name, options), {}
-        if data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
+        if data.startswith(b"PAR1\x15") or data[:4] == data[-4:] == b"PAR1":
             return formats.parquet_frame(data, name), {}
         if data.startswith(formats.NETCDF):
             return formats.netcdf_frame(data, name)
@@ -129,7 +129,7 @@ def _with_distinct_names(table: Table) -> Table:
             table.names[j] = numbered
             renamed.append(quoted(numbered))
     if renamed:
-        table.notes.append(f"Columns that repeat a name were numbered: {listing(renamed)}.")
+        table.note(f"Columns that repeat a name were numbered: {listing(renamed)}.")
     return table
 
 
@@ -151,7 +151,7 @@ def _selected(table: Table) -> Table:
                 )
         kept &= np.isin(cells, values)[table.codes(column)]
     if wanted:
-        table.notes.append(f"Rows left out by {option('where')}: {(~kept).sum():,} of {len(kept):,}.")
+        table.note(f"Rows left out by {option('where')}: {(~kept).sum():,} of {len(kept):,}.")
     return table.only(kept)
 
 

@@ -15,6 +15,7 @@ else:
     ModelMetaclass = type(BaseModel)
 
 _DIRECTIVES = set("aAbBdfGHIjmMpSuUVwWyYzZ")
+NUMERIC_FORMATS = ("excel", "number")
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -54,13 +55,18 @@ class TableOptions(Options, metaclass=_Refusing):
         default=None, description="Which of a sensor's readings at one time to keep: first, last or mean."
     )
     step: str | None = Field(default=None, description="Length of an epoch, such as 30min, 1 month, or a number.")
-    time_format: str | None = Field(default=None, description="How times are written, such as '%d.%m.%y %Hh%M'.")
+    time_format: str | None = Field(default=None, description="Codes such as '%d.%m.%y %Hh%M'; excel; number.")
     am_pm: tuple[str, ...] | None = Field(default=None, description="The word for AM, and then that for PM.")
     where: tuple[str, ...] | None = Field(default=None, description="Keep only the rows with COLUMN=VALUE.")
     xy_columns: tuple[str, ...] | None = Field(default=None, description="The column of x, and then that of y.")
     lonlat_columns: tuple[str, ...] | None = Field(
         default=None, description="The column of longitudes, and then that of latitudes."
     )
+
+    @property
+    def time_codes(self) -> str:
+        """The option time_format, if it is for strptime."""
+        return "" if self.time_format in NUMERIC_FORMATS else self.time_format or ""
 
     @field_validator("columns", "missing", mode="before")
     @classmethod
@@ -98,8 +104,10 @@ class TableOptions(Options, metaclass=_Refusing):
     @classmethod
     def _directives(cls, value: str | None) -> str | None:
         codes = re.findall("%(.?)", (value or "").replace("%%", ""))
-        if value is not None and not (codes and len(set(codes)) == len(codes) and set(codes) <= _DIRECTIVES):
-            raise refusal(f"is {value!r:.60}, but must be strptime's codes, each once, as in '%d.%m.%Y %H:%M'.")
+        if value not in (None, *NUMERIC_FORMATS) and not (
+            codes and len(set(codes)) == len(codes) and set(codes) <= _DIRECTIVES
+        ):
+            raise refusal(f"is {value!r:.60}, but must be excel, number, or codes as in '%d.%m.%Y %H:%M', each once.")
         return value
 
     @field_validator("delimiter")

@@ -12,19 +12,10 @@ from ...core.errors import InputError, in_full, listing
 from .advice import Doubt, each, with_advice
 from .degrees import degrees
 from .loading import Loader
-from .options import TableOptions, checked_options
+from .options import TableOptions
 from .table import Source, Table
 from .values import holds_numbers, numbers, plain_numbers
-from .words import (
-    SENSOR_NAMES,
-    TIME_NAMES,
-    VALUE_NAMES,
-    is_date,
-    key,
-    names_sensors,
-    quoted,
-    words,
-)
+from .words import SENSOR_NAMES, TIME_NAMES, VALUE_NAMES, is_date, key, names_sensors, quoted, words
 
 EARTH_RADIUS = 6371.0088  # km, the mean
 LONGITUDE = ("lon", "longitude", "long", "lng", "declongva")
@@ -90,9 +81,7 @@ def read_positions(
         return f"{len(found.names):,} sensors, the first {quoted(found.names[0])} at {first}"
 
     return with_advice(
-        lambda tried: _positions(load(tried).without_empty_rows(), covariates, heights),
-        checked_options(options),
-        describe,
+        lambda tried: _positions(load(tried).without_empty_rows(), covariates, heights), options, describe
     )
 
 
@@ -107,7 +96,7 @@ def _positions(table: Table, covariates: Sequence[str], heights: bool) -> Positi
     if who:
         names = ["/".join(cells) for cells in zip(*map(table.labels, who), strict=True)]
     else:
-        table.notes.append("No column names the sensors, so they are numbered from 0.")
+        table.note("No column names the sensors, so they are numbered from 0.")
         names = [str(n) for n in (table.groups(axes) if timed else range(len(table.lines)))]
     return positions_in(table, names, timed, covariates, z)
 
@@ -118,9 +107,9 @@ def positions_in(
     """The positions of the sensors that `names` gives for each row. In a table of readings they are `repeated`."""
     axes, geographic = needed_axes(table)
     if len(axes) == 1:
-        table.notes.append("There is no column y, so the sensors stand on a line.")
+        table.note("There is no column y, so the sensors stand on a line.")
     elif not table.has_header and not (table.options.xy_columns or table.options.lonlat_columns):
-        table.notes.append("There is no header, so the last two columns were read as x and y, not as degrees.")
+        table.note("There is no header, so the last two columns were read as x and y, not as degrees.")
     coordinates = np.zeros((len(table.lines), 2))
     for axis, column in enumerate(axes):
         coordinates[:, axis] = (
@@ -133,7 +122,7 @@ def positions_in(
             raise table.error(row, column, f"{in_full(coordinates[row, axis])} is outside {least:g}..{most:g}.{hint}")
     rows = _distinct_sensors(table, names, coordinates)
     if len(rows) < len(names) and not repeated:
-        table.notes.append(f"Duplicate rows were dropped ({len(names) - len(rows)}).")
+        table.note(f"Duplicate rows were dropped ({len(names) - len(rows)}).")
     names, coordinates = [names[row] for row in rows], coordinates[rows]
     _note_shared_places(table, names, coordinates, geographic)
     values = {name: numbers(table, table.named(name, "covariate"), required=True)[rows] for name in covariates}
@@ -228,8 +217,5 @@ def _distinct_sensors(table: Table, names: list[str], coordinates: Floats) -> li
 def _note_shared_places(table: Table, names: list[str], coordinates: Floats, geographic: bool) -> None:
     points = pd.DataFrame(_on_sphere(coordinates).round(12) + 0.0 if geographic else coordinates, index=names)
     shared = points[points.duplicated(keep=False)]
-    if len(shared):
-        places: dict[tuple[float, ...], list[str]] = {}
-        for name, *point in shared.itertuples():
-            places.setdefault(tuple(point), []).append(name)
-        table.notes.append(f"Co-located sensors: {listing(f'({listing(group)})' for group in places.values())}.")
+    if places := [f"({listing(group.index)})" for _, group in shared.groupby(list(shared), sort=False)]:
+        table.note(f"Co-located sensors: {listing(places)}.")

@@ -1,6 +1,6 @@
 """Sensors' readings over time, from a wide or a long table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,12 +9,12 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.errors import InputError, listing
 from . import layout, limits
-from .advice import Read, with_advice
-from .arrangement import Arrangement, Placed, arrange
+from .advice import with_advice
+from .arrangement import Arrangement, arrange
 from .duplicates import merged
 from .grid import elapsed, regular
 from .loading import Loader
-from .options import TableOptions, checked_options
+from .options import TableOptions
 from .positions import Positions, positions_in
 from .table import Source
 from .words import SENSOR_NAMES, TIME_NAMES, VALUE_NAMES, key, quoted
@@ -51,27 +51,10 @@ class Readings:
         return replace(self, table=table, notes=self.notes + notes)
 
 
-@dataclass(frozen=True, eq=False)
-class ReadingRows:
-    """`table` has the columns time, sensor and value, and a row for each reading, in order of time.
-
-    Nothing is merged: a sensor may have several readings at one time. `sensors` includes those without any.
-    """
-
-    table: pd.DataFrame
-    sensors: list[str]
-    notes: list[str]
-    source: str
-
-
 def read_readings(source: Source, *, options: TableOptions | None = None) -> Readings:
     """Read a file, a DataFrame, a Series, an xarray object, or an array with a row for each epoch."""
-    return _read(source, options, _readings, _described)
-
-
-def read_reading_rows(source: Source, *, options: TableOptions | None = None) -> ReadingRows:
-    """Read the same tables as `read_readings`, but leave each reading at its own time."""
-    return _read(source, options, _rows, lambda rows: f"{len(rows.table):,} readings of {_sensors(rows.sensors)}")
+    load = Loader(source, "readings", KEYWORDS, layout.numbers_are_names)
+    return with_advice(lambda tried: _readings(arrange(load(tried), "unlikely", ())), options, _described)
 
 
 def read_survey(
@@ -81,39 +64,22 @@ def read_survey(
 
     Unless they are `required`, the positions are None if the table shows none.
     """
+    load = Loader(source, "readings", KEYWORDS, layout.numbers_are_names)
 
-    def both(found: Arrangement) -> tuple[Readings, Positions | None]:
+    def both(tried: TableOptions) -> tuple[Readings, Positions | None]:
+        found = arrange(load(tried), "certain" if required else "likely", covariates)
         if found.owners is None or not found.axes:
             return _readings(found), None
         names = [found.names[owner] for owner in found.owners]
         return _readings(found), positions_in(replace(found.table, notes=[]), names, True, covariates)
 
-    return _read(
-        source, options, both, lambda found: _described(found[0]), "certain" if required else "likely", covariates
-    )
-
-
-def _read(
-    source: Source,
-    options: TableOptions | None,
-    finish: Callable[[Arrangement], Read],
-    describe: Callable[[Read], str],
-    placed: Placed = "unlikely",
-    covariates: Sequence[str] = (),
-) -> Read:
-    load = Loader(source, "readings", KEYWORDS, layout.numbers_are_names)
-    return with_advice(
-        lambda tried: finish(arrange(load(tried), placed, covariates)), checked_options(options), describe
-    )
-
-
-def _sensors(names: list[str]) -> str:
-    return f"{len(names):,} sensor{'s' * (len(names) != 1)} ({listing(map(quoted, names), most=3)})"
+    return with_advice(both, options, lambda found: _described(found[0]))
 
 
 def _described(readings: Readings) -> str:
-    times = readings.table.index
-    return f"{_sensors(list(readings.table.columns))} at {len(times):,} times, from {times[0]} to {times[-1]}"
+    times, names = readings.table.index, readings.table.columns
+    sensors = f"{len(names):,} sensor{'s' * (len(names) != 1)} ({listing(map(quoted, names), most=3)})"
+    return f"{sensors} at {len(times):,} times, from {times[0]} to {times[-1]}"
 
 
 def _readings(found: Arrangement) -> Readings:
@@ -142,27 +108,13 @@ def _wide(found: Arrangement) -> pd.DataFrame:
     return pd.DataFrame(wide, index=times, columns=found.names)
 
 
-def _rows(found: Arrangement) -> ReadingRows:
-    rows, columns = np.nonzero(~np.isnan(found.values))
-    if not len(rows):
-        raise _empty(found)
-    sensors = pd.Categorical.from_codes(columns if found.owners is None else found.owners[rows], found.names)
-    table = pd.DataFrame({"time": found.times[rows], "sensor": sensors, "value": found.values[rows, columns]})
-    table = table.sort_values("time", kind="stable", ignore_index=True)
-    return ReadingRows(table, found.names, found.table.notes, found.table.source)
-
-
-def _empty(found: Arrangement) -> InputError:
-    return InputError(f"{found.table.source} holds no readings: every value is missing.")
-
-
 def _note_idle_sensors(frame: pd.DataFrame, found: Arrangement) -> None:
     counts = frame.count()
     if not counts.any():
-        raise _empty(found)
+        raise InputError(f"{found.table.source} holds no readings: every value is missing.")
     for label, which in (
         ("Empty sensors, with no readings", counts == 0),
         ("Constant sensors, whose reading never changes", (counts > 1) & (frame.min() == frame.max())),
     ):
         if which.any():
-            found.table.notes.append(f"{label}: {listing(frame.columns[which])}.")
+            found.table.note(f"{label}: {listing(frame.columns[which])}.")

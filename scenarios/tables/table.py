@@ -1,5 +1,6 @@
 """Named columns, which remember where each cell came from."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
@@ -50,6 +51,10 @@ class Table:
     def keys(self) -> list[str]:
         return [key(name) for name in self.names]
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def place(self, row: int) -> str:
         return f"{'line' if self.from_file else 'row'} {self.lines[row]}"
 
@@ -76,17 +81,15 @@ class Table:
         """Each cell's index in `distinct`."""
         return self._factors(column)[0]
 
+    def filled(self, column: int) -> Bools:
+        return ~np.array([is_missing(cell) for cell in self.distinct(column)])[self.codes(column)]
+
     def groups(self, columns: Iterable[int]) -> Ints:
         """A number for each row, the same for rows that agree in these columns."""
         groups: Ints = np.zeros(len(self.lines), dtype=np.int64)
         for column in columns:
             groups = paired(groups, self.codes(column))
         return groups
-
-    def head(self, column: int) -> np.ndarray:
-        """The first few cells as text, which settle most questions about a column cheaply."""
-        cells = self.columns[column][:3]
-        return cells if self.is_text(column) else as_text(cells)
 
     def sample(self, column: int, numbers: bool = False) -> str:
         """The first cell that is not missing. That of a DataFrame's `numbers` is given only if asked for."""
@@ -100,11 +103,9 @@ class Table:
     @remembered
     def whole(self, column: int) -> Ints | None:
         """A column that holds nothing but digits, as numbers."""
-
-        def digits(cells: Iterable[str]) -> bool:
-            return all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells)
-
-        if not digits(self.head(column)) or not digits(self.distinct(column)):
+        # The first cell settles most columns, without finding their distinct cells.
+        digits = re.compile("[0-9]{1,18}").fullmatch
+        if not digits(self.sample(column, numbers=True)) or not all(map(digits, self.distinct(column))):
             return None
         return self.distinct(column).astype(np.int64)[self.codes(column)]
 

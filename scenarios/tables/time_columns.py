@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from .advice import Remedy
-from .dates import ZONES, guessed_formats, with_format
-from .hidden_times import refuse_hidden_time, spells_time
+from .dates import ZONES, guessed_formats, offset_seconds, with_format
+from .hidden_times import refuse_hidden_time, refuse_own_clocks, refuse_unsure_part, spells_time
 from .table import Table
 from .time_parts import (
     Parts,
@@ -16,6 +16,7 @@ from .time_parts import (
     as_listed,
     clock_columns,
     is_compact,
+    is_serial,
     is_unix,
     named_date,
     runs_on,
@@ -47,9 +48,11 @@ def time_columns(table: Table) -> Parts:
             parts = max(parts, _found_in_full_rows(table), key=len)
         if not parts:
             refuse_hidden_time(table)
+        refuse_unsure_part(table, parts)
+        refuse_own_clocks(table)
         return parts
     if len(wanted) == 1:
-        alone = table.options.time_format and re.search("%[HIXTc]", table.options.time_format)
+        alone = re.search("%[HI]", table.options.time_codes)
         return {"time": wanted[0]} if alone else _with_companions(table, wanted[0])
     return as_listed(table, wanted) if wanted else {}
 
@@ -58,7 +61,7 @@ def _found(table: Table) -> Parts:
     everyone = range(len(table.names))
     named = [j for j in everyone if table.keys[j] in TIME_NAMES]
     clocks = clock_columns(table)
-    if pattern := table.options.time_format:
+    if pattern := table.options.time_codes:
         for j in sorted(everyone, key=lambda j: j not in named):
             if not with_format([table.sample(j)], pattern).hasnans:
                 return {"time": j}
@@ -69,9 +72,9 @@ def _found(table: Table) -> Parts:
     if parts := named_date(table):
         return parts | time_of_day(table, parts)
     # Beside a date, a column called time is its hour; but one that tells every row apart needs no date.
-    counting = [j for j in named if j not in clocks and as_hours(table, j) is None and not is_compact(table, j)]
-    compact = [j for j in everyone if is_compact(table, j) and (j in named or not counting)]
-    for j in sorted(compact, key=lambda j: j not in named):
+    dates = [j for j in everyone if is_compact(table, j) or is_serial(table, j)]
+    counting = [j for j in named if j not in clocks + dates and as_hours(table, j) is None]
+    for j in sorted((j for j in dates if j in named or not counting), key=lambda j: j not in named):
         parts = _with_companions(table, j)
         if j in named or len(parts) > 1 or len(table.distinct(j)) > 1:
             return parts
@@ -101,7 +104,7 @@ def _found_in_full_rows(table: Table) -> Parts:
 
 
 def _noted(table: Table, parts: Parts) -> Parts:
-    table.notes.append(f"By what it holds, the time was read from {table.column_list(parts.values())}.")
+    table.note(f"By what it holds, the time was read from {table.column_list(parts.values())}.")
     return parts
 
 
@@ -110,25 +113,34 @@ def _with_companions(table: Table, main: int) -> Parts:
     parts, sample, clocks = {"time": main}, table.sample(main), clock_columns(table)
     if main in clocks:
         return parts
-    if ":" not in sample and (is_date(sample) or (is_compact(table, main) and len(table.text(main)[0]) == 8)):
+    if _is_bare_date(table, main):
         parts |= time_of_day(table, parts)
-    elif (
-        ":" not in sample
-        and clocks
-        and (plain_numbers(table, main) is None or table.keys[main] in STAMP_NAMES - {"timestamp"})
-    ):
+    elif ":" not in sample and clocks and plain_numbers(table, main) is None:
         parts["clock"] = clocks[0]
     for j in (j for j in range(len(table.names)) if j not in parts.values()):
         if table.sample(j).upper() in ("AM", "PM") and j - 1 in parts.values():
             parts["half"] = j
-        elif table.keys[j] == "tzcd" or (table.sample(j) in ZONES and _changes_zone(table, j)):
+        elif table.keys[j] == "tzcd" or _changes_zone(table, j):
             parts["zone"] = j
     return parts
 
 
+def _is_bare_date(table: Table, column: int) -> bool:
+    sample = table.sample(column, numbers=True)
+    if is_serial(table, column) or table.options.time_format == "excel":
+        return table.whole(column) is not None
+    return ":" not in sample and (is_date(sample) or (is_compact(table, column) and len(sample) == 8))
+
+
 def _changes_zone(table: Table, column: int) -> bool:
-    offsets = {ZONES.get(cell, 99) for cell in table.distinct(column) if cell}
-    return max(offsets) - min(offsets) == 1
+    """Whether a column holds zones or offsets, which summer time moves by an hour."""
+    named = table.keys[column] in ("utcoffset", "gmtoffset", "tz", "timezone")
+    offset = re.compile(r"[-+]?\d\d?(?::?\d\d)?" if named else r"[-+]\d\d:\d\d")
+    if table.sample(column) not in ZONES and not offset.fullmatch(table.sample(column, numbers=True)):
+        return False
+    cells = filter(None, table.distinct(column))
+    hours = {offset_seconds(cell) / 3600 if offset.fullmatch(cell) else ZONES.get(cell, 99) for cell in cells}
+    return max(hours) - min(hours) == 1
 
 
 def _first_is_time(table: Table) -> bool:
@@ -147,25 +159,23 @@ def _first_is_time(table: Table) -> bool:
     is_time = even or rising or (not table.from_file and not table.names[0])
     if not unnamed:
         reading = "time" if is_time else "a sensor"
-        table.notes.append(
-            f"Column {quoted(table.names[0])} was read as {reading}. If not, set the option time_column."
-        )
+        table.note(f"Column {quoted(table.names[0])} was read as {reading}. If not, set the option time_column.")
     return is_time
 
 
 def other_times(table: Table, parts: Parts) -> list[Remedy]:
     """Ways to a finer time than `parts` give, for when times repeat."""
     remedies: list[Remedy] = []
-    used = [table.names[j] for j in parts.values()]
+    used, count = [table.names[j] for j in parts.values()], int(table.groups(parts.values()).max()) + 1
     sample = " ".join(table.text(j)[0] for j in parts.values())
     clocks, main = clock_columns(table), next(iter(parts.values()))
-    bare = ":" not in sample and (len(parts) > 1 or is_date(sample) or is_compact(table, main))
+    bare = ":" not in sample and (len(parts) > 1 or is_compact(table, main) or _is_bare_date(table, main))
     for j in islice((j for j in range(len(table.names)) if j not in parts.values()), 40):
         name, cell = table.names[j], table.text(j)[0]
         if (is_date(table.sample(j)) and j not in clocks) or is_unix(table, j) or is_compact(table, j):
-            remedies += [{"time_column": name}] * (len(table.distinct(j)) > 1)
+            remedies += [{"time_column": name}] * (len(table.distinct(j)) > count)
         elif bare and j - 1 in parts.values() and j < len(table.names) - 1 and not names_sensors(name):
-            if re.fullmatch(r"\d\d?[h._-]\d\d\D*(?:\d\d\D*)?", cell):
+            if re.fullmatch(r"\d\d?(?: ?h|[h._-]\d\d\D*(?:\d\d\D*)?)", cell):
                 patterns = guessed_formats(f"{sample} {cell}")
                 remedies += [{"time_column": [*used, name], "time_format": pattern} for pattern in patterns]
             elif (hours := as_hours(table, j)) is not None and not hours.max() == len(np.unique(hours)) < 23:

@@ -7,17 +7,9 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from .advice import Doubt, Remedy
 from .dates import CLOCK, OTHER_CLOCK, ZONES, bare_digits, compact_dates
-from .table import Table, remembered
+from .table import Table, as_text, remembered
 from .values import plain_numbers
-from .words import (
-    SENSOR_NAMES,
-    STAMP_NAMES,
-    TIME_NAMES,
-    is_date,
-    is_number,
-    names_sensors,
-    quoted,
-)
+from .words import DATE_NAMES, SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, is_date, is_number, names_sensors, quoted
 
 # The column of each part. "time" is a whole time or a bare date; "lead" and "middle" are day and month in any order.
 Parts = dict[str, int]
@@ -39,23 +31,20 @@ CLOCK_LIKE = re.compile(r"(?:[^\x00-\x7f]{1,4} ?)?\d\d?:\d\d[\d:.,]*(?:\D{0,12}|
 
 
 def clock_columns(table: Table) -> list[int]:
-    samples = map(table.sample, range(len(table.names)))
-    return [
-        j for j, cell in enumerate(samples) if CLOCK.match(cell) or CLOCK_LIKE.fullmatch(cell) or _is_clock(table, j)
-    ]
+    return [j for j in range(len(table.names)) if _is_clock(table, j)]
 
 
 def _is_clock(table: Table, column: int) -> bool:
-    """Whether a column that is named as a time, and follows a date, is written 22.30, 22h30 or 2230 UTC."""
+    """Written 22.30, 22h30 or 2230 UTC, a clock must be named as a time and follow a date."""
+    if CLOCK.match(table.sample(column)) or CLOCK_LIKE.fullmatch(table.sample(column)):
+        return True
     if not column or table.keys[column] not in (*TIME_NAMES - STAMP_NAMES, *SPELLINGS["hour"]):
         return False
     if not OTHER_CLOCK.fullmatch(table.sample(column)) or not is_date(table.sample(column - 1)):
         return False
     cells = [cell for cell in table.distinct(column) if cell]
     quarters = all(cell.endswith((".00", ".25", ".50")) for cell in cells)  # of decimal hours
-    return all(map(OTHER_CLOCK.fullmatch, cells)) and not (
-        quarters and all(map(is_number, cells)) and not is_date(cells[0])
-    )
+    return all(map(OTHER_CLOCK.fullmatch, cells)) and not (quarters and is_number(cells[0]) and not is_date(cells[0]))
 
 
 def _named(table: Table, part: str, taken: Parts) -> int | None:
@@ -93,12 +82,7 @@ def unnamed_date(table: Table) -> Parts:
     """A column of years, and neighbours that run on with it as months and days do."""
     for j in range(len(table.names)):
         years = table.whole(j)
-        if (
-            years is None
-            or years.min() < 1800
-            or years.max() > 2100
-            or np.median(np.abs(np.diff(years, prepend=0))) > 1
-        ):
+        if years is None or years.min() < 1800 or years.max() > 2100 or np.median(abs(np.diff(years, prepend=0))) > 1:
             continue
         layouts = [
             {"year": j, "month": j + 1, "day": j + 2},
@@ -121,6 +105,17 @@ def unnamed_date(table: Table) -> Parts:
             if len(parts) == 3 or (np.diff(count).any() and (np.ptp(years) < len(years) - 1 or len(years) == 2)):
                 return parts
     return {}
+
+
+def is_day_and_hour(table: Table, first: int) -> bool:
+    """Whether a column and the next count on together, as a day of the year and its hours do."""
+    days = _within(table, first, "doy") if first + 2 < len(table.names) else None
+    if days is None or (hours := as_hours(table, first + 1)) is None:
+        return False
+    named = table.keys[first] in SPELLINGS["doy"]
+    steps = abs(np.diff(np.unique(days * 24 + hours))).round(4)
+    even = len(steps) > 3 and steps.min() < 24 and (steps == steps.min()).mean() >= 0.6
+    return bool(even and in_order(days * 24 + hours) and (named or (np.ptp(days) and hours.max() > 12)))
 
 
 def listing_parts(table: Table, parts: Parts) -> Remedy:
@@ -171,9 +166,7 @@ def time_of_day(table: Table, date: Parts) -> Parts:
             column = next((j for j in timed if as_hours(table, j) is not None and _is_wide(table, j)), None)
         if column is None and _carries(table, date | parts, last + 1, part):
             column = last + 1
-            table.notes.append(
-                f"Column {quoted(table.names[column])} runs on as a clock does, and was read as {part}s."
-            )
+            table.note(f"Column {quoted(table.names[column])} runs on as a clock does, and was read as {part}s.")
         if column is None:
             break
         parts[part], last = column, column
@@ -216,12 +209,14 @@ def is_padded(table: Table, column: int, part: str) -> bool:
 
 def as_listed(table: Table, columns: list[int]) -> Parts:
     """The parts that the option lists: the date's first, and then the clock's."""
-    if table.options.time_format:
+    if table.options.time_codes:
         return {f"part {n}": j for n, j in enumerate(columns)}
     first, second = columns[:2]
     year_last = len(table.text(columns[:3][-1])[0]) == 4 > len(table.text(first)[0])
-    if is_date(table.sample(first)) or is_compact(table, first):
+    if is_date(table.sample(first)) or is_compact(table, first) or is_serial(table, first):
         date = ["time"]
+    elif len(columns) == 2 and second == first + 1 and is_day_and_hour(table, first):
+        date = ["doy"]
     elif len(columns) > 2 and (year_last or table.options.date_order in ("dmy", "mdy")):
         date = ["lead", "middle", "year"]
     elif table.keys[second] in SPELLINGS["doy"] or (
@@ -244,10 +239,24 @@ def as_listed(table: Table, columns: list[int]) -> Parts:
 @remembered
 def is_compact(table: Table, column: int) -> bool:
     """Whether a column holds dates such as 20240331 or 2024033114."""
-    cells = filter(None, table.head(column))
-    if not any(re.fullmatch(r"\d{8,14}(?::\d\d)?", bare_digits(cell)) for cell in cells):
+    if not any(re.fullmatch(r"\d{8,14}(?::\d\d)?", bare_digits(cell)) for cell in as_text(table.columns[column][:3])):
         return False
     return bool(compact_dates([cell for cell in table.distinct(column)[:1000] if cell]))
+
+
+def serial_days(table: Table, column: int) -> Floats | None:
+    """A column that lies in the range of a spreadsheet's day numbers, from 1954 to 2119."""
+    likely = re.fullmatch(r"[2-7]\d{4}(?:[.,]\d*)?", table.sample(column, numbers=True))
+    days = plain_numbers(table, column) if likely and not table.options.time_format else None
+    return days if days is not None and days.min() > 20_000 and days.max() < 80_000 else None
+
+
+def is_serial(table: Table, column: int) -> bool:
+    """Whether such numbers are called a date, or have odd fractions that fall on whole minutes, as seconds' do not."""
+    if (days := serial_days(table, column)) is None or table.keys[column] in (*DATE_NAMES, "day"):
+        return days is not None
+    whole = len(np.unique(days)) > 2 and abs(days * 1440 - np.rint(days * 1440)).max() < 0.01
+    return bool(whole and (days.round(3) != days).any() and runs_on(table, column))
 
 
 def is_unix(table: Table, column: int) -> bool:

@@ -2,21 +2,26 @@
 
 import re
 from calendar import isleap
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
+from itertools import repeat
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Floats
 from ...core.errors import InputError
 from .dates import CLOCK, OTHER_CLOCK, Blame, compact_dates, offset_seconds, parse_dates, split_clock
+from .grid import DAY, elapsed
+from .hidden_times import refuse_false_numbers
 from .options import option
 from .table import Table
-from .time_parts import Parts
+from .time_parts import Parts, is_serial, serial_days
 from .values import numbers
 from .words import STAMP_NAMES, is_date, is_number, quoted
 
 INTERVAL = re.compile(r"(.*\d:\d\d) [-–] .*\d:\d\d")
+DURATION = re.compile(r"\d{1,6}:[0-5]\d:[0-5]\d(?:\.\d+)?")
 OFFSET = re.compile(r"(?:UTC|GMT) ?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
 
 
@@ -32,7 +37,7 @@ def read_times(table: Table, parts: Parts) -> pd.Index:
 
 
 def _parse(table: Table, parts: Parts, main: int) -> pd.Index:
-    name, formatted = table.keys[main], table.options.time_format
+    name, formatted = table.keys[main], table.options.time_codes
     table.labels(main, "the time is missing. Fill it in, or remove the row.")
     # Each different time is parsed once, from the first row that has it.
     codes = table.groups(parts.values())
@@ -42,58 +47,69 @@ def _parse(table: Table, parts: Parts, main: int) -> pd.Index:
     def blame(i: int, problem: str) -> InputError:
         return table.error(int(rows[i]), main, problem)
 
-    for part in ("time", "clock"):
-        if part in cells and not formatted and INTERVAL.fullmatch(cells[part][0]):
-            table.notes.append(f"Of intervals such as {cells[part][0]}, the start was taken.")
-            cells[part] = [INTERVAL.sub(r"\1", cell) for cell in cells[part]]
+    for part, interval in (("time", INTERVAL), ("clock", INTERVAL), ("hour", re.compile(r"(\d\d?) ?- ?\d\d?"))):
+        if part in cells and not formatted and interval.fullmatch(cells[part][0]):
+            table.note(f"Of intervals such as {cells[part][0]}, the start was taken.")
+            cells[part] = [interval.sub(r"\1", cell) for cell in cells[part]]
     if "clock" in cells and not formatted and OTHER_CLOCK.fullmatch(cells["clock"][0]):
-        cells["clock"] = [_with_colons(cell) for cell in cells["clock"]]
-    texts = [" ".join(row) for row in zip(*cells.values(), strict=True)] if formatted else _joined(cells, blame)
+        cells["clock"] = [OTHER_CLOCK.sub(r"\1:\2:\3\4", cell) for cell in cells["clock"]]
+        cells["clock"] = [re.sub(r":(?!\d)", "", cell) for cell in cells["clock"]]
+    if "time" in parts and (is_serial(table, main) or table.options.time_format == "excel"):
+        table.note(f"Column {quoted(table.names[main])} was read as a spreadsheet's day numbers.")
+        days = numbers(table, main, required=True)[rows]
+        if (outside := (days < 61) | (days > 100_000)).any():
+            raise blame(int(outside.argmax()), "this is not a spreadsheet's day number.")
+        cells["time"] = _days_after(np.datetime64("1899-12-30"), days)
+    elif "doy" in cells:
+        cells["time"] = _ordinal_dates(cells, numbers(table, parts["doy"], required=True)[rows], blame)
+    texts = [" ".join(row) for row in zip(*cells.values(), strict=True)] if formatted else _joined(cells)
     if len(parts) == 1 and not formatted:
-        if compact := compact_dates(texts, months=name in STAMP_NAMES | {"month"}):
-            table.notes.append(f"Times such as {texts[0]} were read as dates.")
+        plain = table.options.time_format == "number"
+        if not plain and (compact := compact_dates(texts, months=name in STAMP_NAMES | {"month"})):
+            table.note(f"Times such as {texts[0]} were read as dates.")
             texts = compact
-        elif is_number(texts[0]) and not is_date(texts[0]):
-            return _numeric(table, main, name)
-        elif all(map(CLOCK.match, texts)):
+        elif plain or (is_number(texts[0]) and not is_date(texts[0])):
+            return _numeric(table, main)
+        elif all(CLOCK.match(text) or DURATION.fullmatch(text) for text in texts):
             return _times_of_day(texts, blame)[codes]
     times = parse_dates(texts, table.options, blame, table.notes)
+    if not re.search("%[yYG]", formatted) if formatted else "doy" in parts and "year" not in parts:
+        table.note("The times have no year, so they were put in 1900.")
+        _refuse_wrapping(elapsed(times), texts, blame, "day" if re.fullmatch("[^djmbB]+", formatted) else "year")
     _refuse_half_days(times, texts, blame)
     return times[codes]
 
 
-def _joined(cells: dict[str, list[str]], blame: Blame) -> list[str]:
+def _joined(cells: dict[str, list[str]]) -> list[str]:
     """The parts of each time as one text."""
     if "time" in cells:
         days = cells["time"]
     elif "lead" in cells:
         days = ["/".join(row) for row in zip(cells["lead"], cells["middle"], cells["year"], strict=True)]
     else:
-        years = [f"{20 if int(y) < 69 else 19}{y:0>2}" if re.fullmatch("[0-9]{1,2}", y) else y for y in cells["year"]]
-        if "doy" in cells:
-            days = _ordinal_dates(years, cells["doy"], blame)
-        else:
-            days = [
-                "-".join(row) for row in zip(years, cells["month"], cells.get("day", ["1"] * len(years)), strict=True)
-            ]
+        dates = zip(map(_full_year, cells["year"]), cells["month"], cells.get("day", repeat("1")), strict=False)
+        days = ["-".join(row) for row in dates]
     clock = [cells["clock"]] if "clock" in cells else [_clocks(cells)] if "hour" in cells else []
     if clock:
         days = [re.sub("[T ]00:00:00$", "", day) for day in days]  # a spreadsheet stores a bare date as its midnight
+    if "zone" in cells:
+        cells["zone"] = ["+" * zone[0].isdigit() + zone for zone in cells["zone"]]
     rest = [*clock, *(cells[part] for part in ("half", "zone") if part in cells)]
     return [" ".join(row) for row in zip(days, *rest, strict=True)] if rest else days
 
 
-def _with_colons(clock: str) -> str:
-    found = OTHER_CLOCK.fullmatch(clock)
-    return f"{found[1]}:{found[2]}:{found[3] or '00'}{found[4] or ''}" if found else clock
+def _full_year(year: str) -> str:
+    return f"{20 if int(year) < 69 else 19}{year:0>2}" if re.fullmatch("[0-9]{1,2}", year) else year
 
 
 def _clocks(cells: dict[str, list[str]]) -> list[str]:
     hours = cells["hour"]
     if "minute" not in cells and all(re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", hour) for hour in hours):
         if not all(map(str.isdigit, hours)):  # 9.5
-            seconds = (round(float(hour.replace(",", ".")[:12]) * 60) * 60 for hour in hours)
-            return [f"{second // 3600}:{second // 60 % 60:02}" for second in seconds]
+            given = np.array([float(hour.replace(",", ".")[:12]) for hour in hours])
+            if given.max() < 1:  # a spreadsheet's share of the day
+                return [time[11:] for time in _days_after(np.datetime64("2000-01-01"), given)]
+            return [f"{round(hour * 60) // 60}:{round(hour * 60) % 60:02}" for hour in given]
         if (width := max(map(len, hours))) > 2:  # 930 or 093000
             return [":".join(re.findall("..?", hour.zfill(width + width % 2))) for hour in hours]
     rest = (cells.get(part, ["0"] * len(hours)) for part in ("minute", "second"))
@@ -109,21 +125,37 @@ def _refuse_half_days(times: pd.DatetimeIndex, texts: list[str], blame: Blame) -
         raise blame(row, f"{quoted(texts[row])} follows {quoted(texts[row - 1])}, so AM and PM are missing. Add them.")
 
 
-def _ordinal_dates(years: list[str], days: list[str], blame: Blame) -> list[str]:
-    dates = []
-    for i, (y, d) in enumerate(zip(years, days, strict=True)):
-        whole = re.fullmatch(r"[1-9][0-9]{3} [0-9]{1,3}", f"{y} {d}")
-        if not whole or not 1 <= int(d) <= 365 + isleap(int(y)):
-            raise blame(i, f"{quoted(d)} is not a whole day of the year {quoted(y)}.")
-        dates.append(str(date(int(y), 1, 1) + timedelta(days=int(d) - 1)))
-    return dates
+def _refuse_wrapping(seconds: Floats, texts: list[str], blame: Blame, lacking: str) -> None:
+    """Without the year, January would be sorted before the December that it follows. So would hours without a day."""
+    if (jumps := abs(np.diff(seconds)) > DAY * (182 if lacking == "year" else 0.5)).any():
+        i = int(jumps.argmax()) + 1
+        raise blame(i, f"{quoted(texts[i])} may be of another {lacking} than {quoted(texts[i - 1])}. Add full dates.")
 
 
-def _numeric(table: Table, column: int, name: str) -> pd.Index:
+def _days_after(start: np.datetime64 | np.ndarray, days: Floats) -> list[str]:
+    """Fractions of a day are written with few digits, so they go to the roundest times that those digits allow."""
+    digits = next((n for n in range(4, 9) if (days.round(n) == days).all()), 9)
+    exact, slack = days * DAY * 1000, 0.51 * DAY * 1000 / 10**digits
+    unit = next((unit for unit in (60_000, 1000) if abs(exact - np.rint(exact / unit) * unit).max() <= slack), 1)
+    times = start + (np.rint(exact / unit) * unit).astype("timedelta64[ms]")
+    return np.datetime_as_string(times, "s" if unit > 1 else "ms").tolist()
+
+
+def _ordinal_dates(cells: dict[str, list[str]], days: Floats, blame: Blame) -> list[str]:
+    years = [_full_year(year) for year in cells.get("year", ["1900"] * len(days))]
+    for i, (year, day) in enumerate(zip(years, days, strict=True)):
+        if not re.fullmatch("[12][0-9]{3}", year) or not 1 <= day < 366 + isleap(int(year)):
+            raise blame(i, f"{quoted(cells['doy'][i])} is not a whole day of the year {quoted(year)}.")
+    clocked = "hour" in cells or "clock" in cells
+    return _days_after(np.array(years, "datetime64[Y]"), (np.floor(days) if clocked else days) - 1)
+
+
+def _numeric(table: Table, column: int) -> pd.Index:
     values = numbers(table, column, required=True)
-    if name in STAMP_NAMES - {"timestamp"} and values.min() > 20_000 and values.max() < 80_000:
-        table.notes.append(f"Column {quoted(table.names[column])} was read as a spreadsheet's day numbers.")
-        return pd.Timestamp("1899-12-30") + pd.to_timedelta(np.rint(values * 86_400), unit="s")
+    if not table.options.time_format:
+        refuse_false_numbers(table, column, values)
+    if serial_days(table, column) is not None:
+        table.note(f"The times were kept as numbers. For a spreadsheet's days, set {option('time_format')} to excel.")
     if np.abs(values).max() > 1e100:
         raise table.error(int(np.abs(values).argmax()), column, "this number is too large for a time.")
     whole = (values == np.rint(values)).all() and np.abs(values).max() < 2**62
@@ -131,14 +163,16 @@ def _numeric(table: Table, column: int, name: str) -> pd.Index:
 
 
 def _times_of_day(texts: list[str], blame: Blame) -> pd.Index:
-    seconds: list[float] = []
+    spans = [[float(part) for part in text.split(":")] for text in texts if DURATION.fullmatch(text)]
+    if len(spans) == len(texts) and max(spans) > [24, 0, 0]:  # a stopwatch
+        return pd.Index(np.array(spans) @ [3600, 60, 1])
+    seconds = np.empty(len(texts))
     for i, text in enumerate(texts):
         try:
-            seconds.append(split_clock(text)[1])
+            seconds[i] = split_clock(text)[1]
         except ValueError:
             raise blame(i, f"{quoted(text)} is not a time of day.") from None
-        if i and abs(seconds[i] - seconds[i - 1]) > 12 * 3600:
-            raise blame(i, f"{quoted(text)} may be on another day than {quoted(texts[i - 1])}. Add a column of dates.")
+    _refuse_wrapping(seconds, texts, blame, "day")
     return pd.Index(seconds)
 
 
@@ -173,14 +207,10 @@ def in_zone(table: Table, column: int, times: pd.Index, sensors: np.ndarray | No
     twice = np.flatnonzero(times.tz_localize(zone, ambiguous="NaT").isna())
     owners = np.zeros(len(twice)) if sensors is None else sensors[twice]
     for _, group in pd.Series(twice).groupby([owners, times[twice].year]):
-        rows = group.to_numpy()
+        rows = group.to_numpy()[:: -1 if times[0] > times[-1] else 1]
         back = np.flatnonzero(times[rows[1:]] <= times[rows[:-1]])
-        if len(back) != 1 or times[0] > times[-1]:
-            raise table.error(
-                rows[0],
-                column,
-                f"clocks in {zone} showed {times[rows[0]]} twice, and the order of the rows does not tell which is "
-                "meant. Add offsets to the times.",
-            )
+        if len(back) != 1:
+            problem = f"clocks in {zone} showed {times[rows[0]]} twice, and the order of the rows does not tell which"
+            raise table.error(rows[0], column, f"{problem} is meant. Add offsets to the times.")
         summer[rows[back[0] + 1 :]] = False
     return times.tz_localize(zone, ambiguous=summer)

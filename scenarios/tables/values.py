@@ -1,9 +1,7 @@
 """From a column of text to numbers: missing marks, decimal commas, grouped digits and units."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -26,35 +24,32 @@ PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '
 WITH_UNIT = re.compile(r"([-+−]?[\d.,]+)(?: ?([°%µ](?:[^\s\d]\S{0,4})?)| ([A-Za-z][A-Za-z/²³]{0,5}))")
 # These mark a missing reading, but may be words in a header or a name.
 NO_READING = frozenset({"mm", "unavailable", "unknown", "inf", "-inf", "+inf"})
-CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0, -7999.0, -6999.0, 6999.0, 7999.0)
-DOUBTFUL_CODES = (-99.0, -99.9, -99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0)
+CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -7999, -6999, 6999, 7999)
+DOUBTFUL_CODES = (-99, 999, 999.9, 9999, 9999.9, 99999)
 
 
 def holds_numbers(table: Table, column: int) -> bool:
     """Whether a column is meant as numbers, even if some cells are not, or all are missing."""
     if not table.is_text(column):
         return table.columns[column].dtype.kind != "M"
+
+    def numeric(cell: str) -> bool:
+        return (is_number(cell) or WITH_UNIT.fullmatch(cell) is not None) and not is_date(cell)
+
     marks = _missing_marks(table)
-    seen = False
-    for cell in chain(table.columns[column][:1], _later(table, column)):
-        if cell.lower() not in marks:
-            if (is_number(cell) or WITH_UNIT.fullmatch(cell)) and not is_date(cell):
-                return True
-            seen = True
-    return not seen
-
-
-def _later(table: Table, column: int) -> Iterator[str]:
-    yield from table.distinct(column)[1:]
+    if numeric(first := table.columns[column][0]) and first.lower() not in marks:
+        return True
+    cells = [cell for cell in table.distinct(column) if cell.lower() not in marks]
+    return not cells or any(map(numeric, cells))
 
 
 @remembered
 def loose_numbers(table: Table, column: int) -> Floats:
     """A column's numbers, roughly and without complaint, as evidence of what it is. NaN stands for anything else."""
+    if isinstance(table.columns[column], pd.DatetimeIndex):
+        return np.full(len(table.lines), np.nan)
     if not table.is_text(column):
-        return (
-            table.columns[column].astype(float) if holds_numbers(table, column) else np.full(len(table.lines), np.nan)
-        )
+        return table.columns[column].astype(float)
     cells = [cell.replace(",", ".").partition(" ")[0] for cell in table.distinct(column)]
     values = np.asarray(pd.to_numeric(np.array(cells, dtype=object), errors="coerce"), dtype=float)
     return np.where(np.abs(values) < 1e100, values, np.nan)[table.codes(column)]
@@ -76,15 +71,12 @@ def readings_in(table: Table, columns: list[int]) -> Floats:
     real = np.where(listed | np.isnan(values), 0, values)
     apart = listed & ((values / 2 < real.min(axis=0, initial=0)) | (values / 2 > real.max(axis=0, initial=0)))
     coded = apart & np.isin(values, CODES) & (table.options.missing is None)
-    for cells, outcome in (
-        (coded, f"read as missing ({coded.sum()} cells). To keep it, set {option('missing')} to NA"),
-        (
-            apart & ~coded,
-            f"kept as a reading ({(apart & ~coded).sum()} cells). If it is none, add it to {option('missing')}",
-        ),
+    for cells, outcome, remedy in (
+        (coded, "read as missing", f"To keep it, set {option('missing')} to NA"),
+        (apart & ~coded, "kept as a reading", f"If it is none, add it to {option('missing')}"),
     ):
-        if cells.any():
-            table.notes.append(f"{listing(f'{code:g}' for code in np.unique(values[cells]))} was {outcome}.")
+        if codes := [f"{code:g}" for code in np.unique(values[cells])]:
+            table.note(f"{listing(codes)} was {outcome} ({cells.sum()} cells). {remedy}.")
     values[coded] = np.nan
     return values
 
@@ -114,14 +106,25 @@ def _not_a_number(table: Table, row: int, column: int, required: bool, decimal: 
     cell = table.text(column)[row]
     if not cell:
         return table.error(row, column, "the number is missing.")
-    if decimal and is_number(cell):
-        cause = table.error(row, column, f"{quoted(cell)} is not a number with '{decimal}' as its decimal mark.")
-        return Doubt(cause, each("decimal", ".,".replace(decimal, "")), "Mend it.")
     # Text with digits, such as <0.5, is a reading of some kind, and would be lost as a mark.
     known = _missing_marks(table)
     marks = [cell for cell in table.distinct(column) if cell.lower() not in known and not re.search(r"\d", cell)]
     fitting = not required and cell in marks and len(marks) <= 5
     remedies = each("missing", [[*(table.options.missing or ()), *marks]] * fitting)
+    plain = np.array([SPELLINGS[decimal or "."].fullmatch(cell) is not None for cell in table.distinct(column)])
+    odd = ~plain[table.codes(column)] & table.filled(column)
+    if (
+        not required
+        and not fitting
+        and cell[0].isalnum()
+        and odd.mean() > 0.3
+        and len(table.distinct(column)) <= len(odd) / 2
+    ):
+        cause = table.error(row, column, f"{quoted(cell)} is not a number, and may name a sensor.")
+        return Doubt(cause, [{"sensor_column": table.names[column]}], "Mend it.")
+    if decimal and is_number(cell):
+        cause = table.error(row, column, f"{quoted(cell)} is not a number with '{decimal}' as its decimal mark.")
+        return Doubt(cause, each("decimal", ".,".replace(decimal, "")), "Mend it.")
     return Doubt(table.error(row, column, f"{quoted(cell)} is not a finite number."), remedies, "Mend it.")
 
 
@@ -130,8 +133,7 @@ def _parse(table: Table, column: int, required: bool) -> Floats:
     cells = ["nan" if cell.lower() in marks else cell for cell in table.columns[column]]
     if not required and "nan" in cells:
         for mark in (cell for cell in table.distinct(column) if cell.lower() in NO_READING):
-            if (note := f"{quoted(mark)} was read as missing.") not in table.notes:
-                table.notes.append(note)
+            table.note(f"{quoted(mark)} was read as missing.")
     joined = "".join(cells)
     # float() is exact and quick, but would also take 1_0.
     if "_" not in joined and ("." not in joined or ("," not in joined and _decimal_mark(table, column, cells) == ".")):
@@ -158,7 +160,7 @@ def _without_unit(table: Table, column: int, cells: list[str]) -> list[str]:
         bare.append(found[1] if found else cell)
     if len(units) != 1:
         return cells
-    table.notes.append(f"The unit {quoted(units.pop())} was dropped from column {quoted(table.names[column])}.")
+    table.note(f"The unit {quoted(units.pop())} was dropped from column {quoted(table.names[column])}.")
     return bare
 
 
@@ -188,9 +190,7 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
         return next(iter(table.decimal_marks))
     # Three decimals throughout is how loggers write; 987 beside 1,234 suggests thousands.
     if table.delimiter == ";" and not table.decimal_marks and all(seen in cell or cell == "nan" for cell in cells):
-        note = f"'{seen}' was read as the decimal mark. If it groups thousands, set {option('decimal')}."
-        if note not in table.notes:
-            table.notes.append(note)
+        table.note(f"'{seen}' was read as the decimal mark. If it groups thousands, set {option('decimal')}.")
         return seen
     cause = table.error(row, column, f"in {quoted(cells[row])}, '{seen}' may be a decimal mark or group thousands.")
     raise Doubt(cause, each("decimal", ".,"))

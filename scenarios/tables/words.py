@@ -8,7 +8,8 @@ MISSING = frozenset(
     | {"-", "--", "---", "–", "—", ".", "?", "\\n", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
 )
 
-STAMP_NAMES = frozenset({"datetime", "timestamp", "date", "datum", "fecha", "dateandtime", "zeitstempel"})
+DATE_NAMES = frozenset({"datetime", "date", "datum", "fecha", "dateandtime", "zeitstempel"})
+STAMP_NAMES = DATE_NAMES | {"timestamp"}
 TIME_NAMES = STAMP_NAMES | {"time", "times", "epoch", "epochs", "zeit", "uhrzeit", "hora", "tiempo"}
 TIME_NAMES |= {"timestep", "unixtime", "elapsed", "elapsedtime", "timeofday"}
 # These could as well name a sensor, so they count as time only in the first column.
@@ -20,14 +21,16 @@ SENSOR_NAMES = (
 VALUE_NAMES = ("reading", "value", "readings", "values", "measurement", "observation")
 _THING = "(?:sensor|station|node|mote|site|device|entity|logger|probe|buoy|monitor|gauge|well|room|location|anchor)s?"
 _IDENTIFIER = re.compile(
-    rf".*{_THING}(?:id|no|nr|num|number|code|name|serial|sn)|stn|staid|wmo|wban|serial(?:no|number)?"
+    rf".*{_THING}(?:id|no|nr|num|number|index|code|name|serial|sn)"
+    r"|stn|staid|wmo|wban|addr(?:ess)?|serial(?:no|number)?"
 )
 
 PLAIN_FORMS = {0x200B: "", 0xA0: " ", 0x202F: " "} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1B)}
 COLOUR = re.compile(r"\x1b\[[\d;]*m")  # left by logging a serial terminal
 NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \u00a0\u202f]{0,400}|[.,]\d+)(?:[eE][-+]?\d+)?%?")
 DATE = re.compile(
-    r"(?:[a-z]{3,9},? )?(?:\d{4}[-/]\d\d?(?![\d.,])|\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}|\d\d?:\d\d|\d{8}T\d|\d{4}年"
+    r"(?!(?:\d+\.){3}\d+$|(?:\w\w:){5})"  # a device's address
+    r"(?:[a-z]{3,9},? )?(?:\d{4}[-/]\d\d?(?![\d.,])|\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}|\d\d?:\d\d|\d{8}[T: ]\d|\d{4}年"
     r"|(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?[- /,]+\d)",
     re.IGNORECASE,
 )
@@ -64,6 +67,11 @@ def words(name: str) -> list[str]:
 def names_sensors(name: str, loosely: bool = False) -> bool:
     """Whether a header is like 'Site Num'. A bare 'living_room' counts only `loosely`, since it may hold readings."""
     return bool(_IDENTIFIER.fullmatch(key(name)) or (loosely and re.fullmatch(f".*{_THING}", key(name))))
+
+
+def is_code(name: str) -> bool:
+    """Whether numbers under a header such as 'Site Num' or 'metadata_id' identify something, and measure nothing."""
+    return names_sensors(name) or words(name)[1:][-1:] == ["id"]
 
 
 def tidy(cell: str) -> str:

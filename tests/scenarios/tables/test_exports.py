@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from gossipsense import InputError, inspect
 from gossipsense.scenarios import load_scenario
-from gossipsense.scenarios.tables import TableOptions, read_reading_rows, read_readings
+from gossipsense.scenarios.tables import TableOptions, read_readings
 from gossipsense.studies.cli import app
 
 NAN = np.nan
@@ -150,23 +150,6 @@ def test_a_bad_option_is_an_input_error(given):
         load_scenario(
             {"model": {"kind": "random-walk", "process_noise": 1.0}, "data": {"readings": "a.csv", "options": given}}
         )
-
-
-def test_rows_keep_their_own_times_and_their_repeats(file):
-    rows = read_reading_rows(file("time,sensor,range\n0.3,b,2\n0.1,a,1\n0.3,b,3\n0.4,c,\n"))
-    assert rows.table.to_numpy().tolist() == [[0.1, "a", 1], [0.3, "b", 2], [0.3, "b", 3]]
-    assert rows.sensors == ["b", "a", "c"]
-    wide = read_reading_rows(file("time,a,b\n0,1,\n2.5,3,4\n"))
-    assert wide.table.to_numpy().tolist() == [[0, "a", 1], [2.5, "a", 3], [2.5, "b", 4]]
-
-
-@pytest.mark.parametrize("name", ["uwb_room", "uwb_labyrinth", "ble_room"])
-def test_tracking_data_keep_every_row(shared_data, name):
-    path = shared_data / name / "readings.csv"
-    expected = pd.read_csv(path, dtype={"sensor": str}).sort_values("time", kind="stable")
-    table = read_reading_rows(path).table
-    assert list(table["sensor"]) == list(expected["sensor"])
-    np.testing.assert_allclose(table[["time", "value"]], expected.drop(columns="sensor"), rtol=1e-12)
 
 
 def test_inspect_shows_what_was_read(exports):
