@@ -102,7 +102,8 @@ _BY_START = {
 def _form_of(path: Path) -> _Form | None:
     if path.suffix.lower() in _BY_SUFFIX:
         return _BY_SUFFIX[path.suffix.lower()]
-    data = read_bytes(path).removeprefix(codecs.BOM_UTF8) if os.path.isfile(path) else b""
+    # Without marks and zeros, the start of a text is the same in any Unicode encoding.
+    data = read_bytes(path)[:65_536].translate(None, b"\0\xef\xbb\xbf\xfe\xff") if os.path.isfile(path) else b""
     return next((form for start, form in _BY_START.items() if re.match(start, data)), None)
 
 

@@ -2,8 +2,8 @@
 
 import contextlib
 import io
-import json
 import os
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,11 +25,10 @@ class K7(NamedTuple):
 
 
 def is_k7(source: Any) -> bool:
-    with contextlib.suppress(InputError, ValueError, RecursionError):
-        first, second = (
-            read_text(source).split("\n", 2)[:2] if isinstance(source, str) and os.path.isfile(source) else []
-        )
-        return isinstance(json.loads(first), dict) and "datetime" in second.lower()
+    """A spreadsheet may have quoted the line of JSON, of which nothing is needed."""
+    with contextlib.suppress(InputError):
+        text = read_text(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else ""
+        return re.match(r'"?\{.*\}[",]*\n.*datetime.*,', text) is not None
     return False
 
 

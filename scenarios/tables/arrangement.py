@@ -69,14 +69,21 @@ def arrange(table: Table, placed: Placed, covariates: Sequence[str]) -> Arrangem
         owners = None
     values = readings_in(table, what)
     if owners is None:
-        names, who = layout.sensor_names(table, what), []
+        names, who = [table.names[j] for j in what], []
+        if "" in names:
+            cause = f"{table.source}: column {what[names.index('')] + 1} has numbers but no name. Name it."
+            raise Doubt(cause, each("columns", [list(filter(None, names))] * (1 < len(names) < 10)))
         untimed = not when and len(names) > 1 and table.from_file and table.options.time_column is None
         if untimed and len(values) > 3 and (np.diff(values[:, 0]) > 0).all():
             rising = f"Column {quoted(names[0])} only rises, but was read as a sensor."
             table.note(f"{rising} If it is time, set {option('time_column')}.")
     else:
         values = np.fmax.reduce(values, axis=1, keepdims=True)
-        _note_long(table, who, what)
+        if who and table.keys[what[0]] not in VALUE_NAMES and table.options.sensor_column is None:
+            table.note(
+                f"Column {quoted(table.names[who[0]])} was read as sensor names, and {table.column_list(what)} as "
+                f"their readings. If each column is a sensor, set {option('sensor_column')} to none."
+            )
         if not when and not axes:
             times = _rows_of_each(table, who, owners)
     if when:
@@ -141,14 +148,6 @@ def _columns_are_sensors(table: Table, what: list[int], owners: Ints, placed: bo
             each("columns", [table.names[j] for j in sorted(what, key=lambda j: table.whole(j) is not None)]),
         )
     return not owners.any() or len(np.unique(np.concatenate(held))) < sum(map(len, held))
-
-
-def _note_long(table: Table, who: list[int], what: list[int]) -> None:
-    if who and table.keys[what[0]] not in VALUE_NAMES and table.options.sensor_column is None:
-        table.note(
-            f"Column {quoted(table.names[who[0]])} was read as sensor names, and {table.column_list(what)} as their "
-            f"readings. If each column is a sensor, set {option('sensor_column')} to none."
-        )
 
 
 def _rows_of_each(table: Table, who: list[int], owners: Ints) -> pd.Index:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, timedelta, timezone
 from functools import lru_cache
+from itertools import chain, repeat
 from typing import TypeVar
 
 import numpy as np
@@ -141,12 +142,10 @@ def with_format(texts: Sequence[str] | np.ndarray, pattern: str) -> pd.DatetimeI
     """NaT where a text does not fit. Times with offsets are given in UTC."""
     if "%V" in pattern and "%u" not in pattern:  # a week begins on Monday
         texts, pattern = [f"{text} 1" for text in texts], f"{pattern} %u"
-    for n, piece in enumerate(pieces := pattern.split(" ")):
-        if re.fullmatch("(?:%[yYmdjHMS]){2,}", piece):  # strptime would take 130, which lost its zero, for 13:00
-            width, rows = len(f"{date(2000, 1, 1):{piece}}"), (text.split(" ") for text in texts)
-            texts = [
-                " ".join(c.zfill(width * (k == n and len(r) == len(pieces))) for k, c in enumerate(r)) for r in rows
-            ]
+    # strptime would take 130, which has lost its zero, for 13:00.
+    widths = [len(f"{date.max:{code}}") if re.fullmatch("(%[yYmdjHMS]){2,}", code) else 0 for code in pattern.split()]
+    if any(widths):
+        texts = [" ".join(map(str.zfill, text.split(), chain(widths, repeat(0)))) for text in texts]
     try:
         zoned = "%z" in pattern.lower()
         return pd.DatetimeIndex(pd.to_datetime(list(texts), format=pattern, errors="coerce", utc=zoned))
@@ -195,7 +194,7 @@ def parse_dates(texts: list[str], options: TableOptions, blame: Blame, notes: li
         own: list[str] = []
         spelled = [_in_english(text, {am: "AM", pm: "PM"}) for text in texts]
         tried[am, pm] = _parsed(spelled, options.date_order, blame, own), own
-    steps = {pair: np.diff(times.to_numpy()) > np.timedelta64(0) for pair, (times, _) in tried.items()}
+    steps = {pair: times[1:] > times[:-1] for pair, (times, _) in tried.items()}
     turns = {pair: min(rises.sum(), (~rises).sum()) for pair, rises in steps.items()}
     orderly = {pair: tried[pair][0] for pair in tried if turns[pair] == min(turns.values())}
     best = next(iter(orderly)) if len(orderly) == 1 else _only_even(orderly)
@@ -254,9 +253,7 @@ def _parsed(texts: list[str], order: str | None, blame: Blame, notes: list[str])
             cause = blame(i, f"{quoted(text)} has an impossible time of day or an unknown zone.")
             raise Doubt(cause, each("time_format", guessed_formats(text))) from None
         if (pieces[i][2] is None) != (pieces[0][2] is None):
-            raise blame(
-                i, f"of {quoted(texts[0])} and {quoted(text)}, only one has a time zone. Give all one, or none."
-            )
+            raise blame(i, f"of {quoted(texts[0])} and {quoted(text)}, only one has a time zone. Give all one or none.")
     seconds = np.array([seconds - (offset or 0) for _, seconds, offset in pieces])
     clock = np.rint(seconds * 1e6).astype("timedelta64[us]")
     index = _in_one_order([piece[0] for piece in pieces], clock, texts, order, blame, notes)
@@ -279,9 +276,7 @@ def _in_one_order(
     if not valid:
         row = max(int(np.isnat(days).argmax()) for days in tried.values())
         like = f" in the order {given}" if given else " like the others" * (row > 0)
-        remedies = each("date_order", ["dmy", "mdy"] if given else []) + each(
-            "time_format", guessed_formats(texts[row])
-        )
+        remedies = each("date_order", ["dmy", "mdy"] * bool(given)) + each("time_format", guessed_formats(texts[row]))
         raise Doubt(blame(row, f"{quoted(texts[row])} is not a date{like}."), remedies, "Write it as 2024-03-31 14:00.")
     # Nearly any 13/02/24 can be read year first, but days taken for years then spread over decades.
     spans = {order: np.ptp(days) for order, days in valid.items()}

@@ -36,12 +36,9 @@ def degrees(table: Table, column: int, sides: str) -> Floats:
 def _angle(table: Table, row: int, column: int, sides: str) -> float:
     cell = table.text(column)[row]
     if found := ANGLE.fullmatch(cell):
-        whole, minutes, seconds = (
-            float((found[key] or "0").replace(",", ".")) for key in ("degrees", "minutes", "seconds")
-        )
+        whole, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups("0")[1:4])
         side = ((found["before"] or "") + (found["after"] or "")).upper()
         if side in ("", "+", "-", "−", *sides) and max(minutes, seconds) < 60:
             return (whole + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "−", sides[1]) else 1)
-    raise table.error(
-        row, column, f"{quoted(cell)} is not an angle such as -80.5, 80.5 {sides[1]} or 80°30'{sides[1]}."
-    )
+    side = sides[1]
+    raise table.error(row, column, f"{quoted(cell)} is not an angle such as -80.5, 80.5 {side} or 80°30'{side}.")

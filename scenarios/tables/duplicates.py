@@ -36,12 +36,8 @@ def _doubt(found: Arrangement, cells: Ints, clash: np.ndarray) -> Doubt:
         problem = f"this sensor already has a reading, on {table.place(earlier)}, and no column tells the time."
         return Doubt(table.error(row, found.who[0], problem), otherwise="Give each row a name of its own, or a time.")
     written = " ".join(table.text(k)[row] for k in found.parts.values())
-    cause = table.error(
-        row,
-        found.what[j],
-        f"the time {quoted(written)} is a duplicate of {table.place(earlier)}, with another reading "
-        f"({values[row, j]:.15g}, not {values[earlier, j]:.15g}).",
-    )
+    problem = f"the time {quoted(written)} is a duplicate of {table.place(earlier)}, with another reading"
+    cause = table.error(row, found.what[j], f"{problem} ({values[row, j]:.15g}, not {values[earlier, j]:.15g}).")
     times = found.times[clashing]
     if isinstance(times, pd.DatetimeIndex) and times.tz is None:
         zones = [zone for zone in _ZONES if times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna().all()]
@@ -51,12 +47,8 @@ def _doubt(found: Arrangement, cells: Ints, clash: np.ndarray) -> Doubt:
     finer = other_times(table, found.parts)
     most, share = int(np.bincount(pd.factorize(cells[clashing])[0]).max()) + 1, clashing.mean()
     # Of a few rows, one repeat is a large share. It is a stray only if nothing else tells the two apart.
-    alike = all(
-        table.text(k)[row] == table.text(k)[earlier] for k in range(len(table.names)) if table.names[k] in found.ignored
-    )
+    alike = all(len(set(table.text(table.names.index(name))[[row, earlier]])) == 1 for name in found.ignored)
     if most <= 3 and (share <= 0.1 or (clashing.sum() == 1 and alike and not finer)):
         return Doubt(cause, [*finer, *each("duplicates", ["first", "last", "mean"])])
-    cause_text = (
-        f"{cause} Up to {most} rows share a time, so the times lack a part, or the rows belong to different sensors."
-    )
-    return Doubt(cause_text, finer, "Add the column that tells them apart.")
+    why = f"Up to {most} rows share a time, so the times lack a part, or the rows belong to different sensors."
+    return Doubt(f"{cause} {why}", finer, "Add the column that tells them apart.")

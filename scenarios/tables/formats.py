@@ -6,6 +6,8 @@ import json
 import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -44,12 +46,6 @@ def unsupported(source: str, kind: str) -> InputError:
     return InputError(f"{source} is {kind}, which cannot be read as a table. Save or unpack it as CSV or xlsx.")
 
 
-def refuse_unsupported(data: bytes, source: str) -> None:
-    for start, kind in UNSUPPORTED.items():
-        if re.match(start, data, re.DOTALL):
-            raise unsupported(source, kind)
-
-
 def _extra(module: str, extra: str, source: str) -> Any:
     try:
         return importlib.import_module(module)
@@ -57,30 +53,30 @@ def _extra(module: str, extra: str, source: str) -> Any:
         raise InputError(f'{source} needs {module} to be read. Run: pip install "gossipsense[{extra}]"') from None
 
 
-def parquet_frame(data: bytes, source: str) -> pd.DataFrame:
-    parquet = _extra("pyarrow.parquet", "parquet", source)
+@contextmanager
+def opening(source: str, kind: str) -> Iterator[None]:
+    """Libraries have an exception for each kind of damage, and warn about styles and attributes that hold no data."""
     try:
-        file = parquet.ParquetFile(io.BytesIO(data))
-        limits.check_shape(source, file.metadata.num_rows, file.metadata.num_columns)
-        return file.read().to_pandas()
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except InputError:
         raise
-    except Exception as error:  # Arrow has an exception of its own for each kind of damage
-        raise InputError(f"{source} is not a readable Parquet file: {quoted(error)}.") from None
+    except Exception as error:
+        raise InputError(f"{source} is not a readable {kind}: {quoted(error)}. Save it again, or as CSV.") from None
+
+
+def parquet_frame(data: bytes, source: str) -> pd.DataFrame:
+    with opening(source, "Parquet file"):
+        file = _extra("pyarrow.parquet", "parquet", source).ParquetFile(io.BytesIO(data))
+        limits.check_shape(source, file.metadata.num_rows, file.metadata.num_columns)
+        return file.read().to_pandas()
 
 
 def netcdf_frame(data: bytes, source: str) -> tuple[pd.DataFrame, Remedy]:
-    xarray = _extra("xarray", "netcdf", source)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about attributes that xarray then handles as the conventions say
-            store = xarray.backends.NetCDF4DataStore(_extra("netCDF4", "netcdf", source).Dataset("-", memory=data))
-            with xarray.open_dataset(store) as dataset:
-                return xarray_frame(dataset, source)
-    except InputError:
-        raise
-    except Exception as error:  # from the C library, or from decoding
-        raise InputError(f"{source} is not a readable NetCDF file: {quoted(error)}.") from None
+    with opening(source, "NetCDF file"):
+        xarray, netcdf = (_extra(module, "netcdf", source) for module in ("xarray", "netCDF4"))
+        with xarray.open_dataset(xarray.backends.NetCDF4DataStore(netcdf.Dataset("-", memory=data))) as dataset:
+            return xarray_frame(dataset, source)
 
 
 def xarray_frame(data: Any, source: str) -> tuple[pd.DataFrame, Remedy]:

@@ -154,9 +154,7 @@ def _fits(since: Floats, guess: float) -> Iterator[tuple[Floats, float, float]]:
         return
     centred = slots - slots.mean()
     slope = float(centred @ since / (centred @ centred))
-    steps = [
-        round(slope / unit) * unit for unit in (DAY, 3600.0, 60.0) if abs(slope / unit - round(slope / unit)) < 0.02
-    ]
+    steps = [round(slope / u) * u for u in (DAY, 3600.0, 60.0) if abs(slope / u - round(slope / u)) < 0.02]
     steps += [float(f"{slope:.{digits}g}") for digits in (1, 2, 3, 4, 6, 12)]
     fits = []
     for step in filter(None, steps):

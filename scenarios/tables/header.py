@@ -77,16 +77,15 @@ def _commented_header(rows: Rows, at: int) -> list[str] | None:
         comment = rows.comments.get(line, [])
         return len(comment) == len(rows.cells[at]) > 1 and not any(map(is_date, comment))
 
+    def units(line: int) -> set[str]:
+        return set(filter(UNIT.fullmatch, rows.comments[line]))
+
     if not fits(line):
         return None
-    while fits(line - 1) and _units(rows.comments[line]) >= max(_units(rows.comments[line - 1]), 1):
+    while fits(line - 1) and units(line) - units(line - 1):
         line -= 1
     rows.notes.append(f"The comment on line {line} was read as the header.")
     return rows.comments[line]
-
-
-def _units(row: list[str]) -> int:
-    return len({cell.lower() for cell in row if UNIT.fullmatch(cell)})
 
 
 def _filled(row: list[str]) -> int:
@@ -107,9 +106,7 @@ def _header_score(row: list[str], keywords: Collection[str], typical: int) -> tu
 
 def _is_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell == "-" or not is_missing(cell)]
-    return (
-        bool(cells) and not any(map(is_datum, cells)) and 2 * sum(bool(UNIT.fullmatch(c)) for c in cells) >= len(cells)
-    )
+    return 0 < len(cells) <= 2 * sum(bool(UNIT.fullmatch(c)) for c in cells) and not any(map(is_datum, cells))
 
 
 def skip_units(rows: Rows, start: int, labelled: bool) -> int:

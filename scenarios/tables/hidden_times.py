@@ -5,28 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
 from .advice import Doubt, each
-from .dates import DIGIT_FORMATS, fill, guessed_formats, with_format
+from .dates import guessed_formats
+from .numeric_times import digit_times, in_order, runs_on, serial_days
 from .positions import LATITUDE, LONGITUDE, X, Y
 from .table import Table
-from .time_parts import (
-    CALENDAR,
-    SPELLINGS,
-    Parts,
-    counted,
-    in_order,
-    is_day_and_hour,
-    is_padded,
-    listing_parts,
-    runs_on,
-    serial_days,
-)
+from .time_parts import CALENDAR, SPELLINGS, Parts, counted, is_day_and_hour, is_padded, listing_parts
 from .values import holds_numbers, loose_numbers, plain_numbers
-from .words import DATE_NAMES, SENSOR_NAMES, VALUE_NAMES, WEAK_TIME_NAMES, is_date, names_sensors, quoted, words
+from .words import SENSOR_NAMES, VALUE_NAMES, WEAK_TIME_NAMES, is_date, names_sensors, quoted, words
 
 _DATED = re.compile(r"(?:19|20)\d\d|\d:\d\d")
-_LAST = (23, 24, 28, 29, 30, 31, 59, 365, 366)
 _NEVER_TIME = frozenset({*VALUE_NAMES, *SENSOR_NAMES, *X, *Y, *LONGITUDE, *LATITUDE})
 
 
@@ -52,15 +40,12 @@ def refuse_hidden_time(table: Table) -> None:
         if parts := _odometer(table, j):
             cause = f"{table.source}: the columns {table.column_list(parts.values())} look like parts of a date."
             pattern = " ".join("%" + "ymdHMS"[CALENDAR.index(part)] for part in parts)
-            raise Doubt(
-                cause, [listing_parts(table, parts) | {"time_format": pattern}], "Write full dates, with the year."
-            )
+            raise Doubt(cause, [listing_parts(table, parts) | {"time_format": pattern}], "Write full dates.")
         if is_day_and_hour(table, j):
             cause = f"{start} and the next look like a day of the year and its hours."
             raise Doubt(cause, each("time_column", [table.names[j : j + 2], "none"]))
-        if formats := [
-            {"time_column": name, "time_format": code} for code in digit_times(table, j) if "%m" in code or "%j" in code
-        ]:
+        codes = [code for code in digit_times(table, j) if not code.startswith("%H")]
+        if formats := [{"time_column": name, "time_format": code} for code in codes]:
             raise Doubt(f"{start} runs on as dates do, from {sample}.", [*formats, none])
         if _counts_time(table, j):
             serial = [{"time_column": name, "time_format": "excel"}] * (serial_days(table, j) is not None)
@@ -99,31 +84,6 @@ def refuse_own_clocks(table: Table) -> None:
         )
 
 
-def digit_times(table: Table, column: int) -> dict[str, np.ndarray]:
-    """The formats in which a column of digits runs on as dates or clocks, and the times that each gives."""
-    if table.whole(column) is None or len(cells := table.distinct(column)) < 3:
-        return {}
-    width = max(map(len, cells))
-    codes = DIGIT_FORMATS.get(width, DIGIT_FORMATS.get(width + 1, ()))
-    found = {code: with_format(cells, code) for code in codes if not with_format(cells[:20], code).hasnans}
-    ordered = (code for code, times in found.items() if times.is_monotonic_increasing or times.is_monotonic_decreasing)
-    return {code: found[code].to_numpy() for code in ordered}
-
-
-def refuse_false_numbers(table: Table, column: int, values: Floats) -> None:
-    """As plain numbers, 0950 and 1000 would have a gap between them, and hour 0 would come before the last 23."""
-    start = f"{table.source}: column {quoted(table.names[column])}"
-    ordered = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
-    suspect = not ordered or table.keys[column] in DATE_NAMES
-    even = 0 if suspect else max(fill(values) + 0.1, 0.8)
-    if codes := [code for code, times in digit_times(table, column).items() if fill(times) > even]:
-        raise Doubt(f"{start} runs on as dates or clocks do.", each("time_format", [*codes, "number"]))
-    falls = np.flatnonzero(np.diff(values) <= 0)
-    if len(falls) == 1 and values[0] > values[-1] and values.min() <= 2 and int(values[falls[0]]) in _LAST:
-        cause = f"{start} starts again after {values[falls[0]]:g}, as hours or days do, so sorting would mix the times."
-        raise Doubt(cause, otherwise="Write full dates. If the rows are only unsorted, set time_format to number.")
-
-
 def _odometer(table: Table, first: int) -> Parts:
     """Neighbours that count on together as parts of a time do, though their year is short or absent."""
     for start, part in enumerate(CALENDAR[:4]):
@@ -134,9 +94,10 @@ def _odometer(table: Table, first: int) -> Parts:
         for column, lower in enumerate(CALENDAR[start:], first):
             longer = parts | {lower: column}
             count = counted(table, longer) if column < len(table.names) - 1 else None
-            if count is None or not in_order(count) or (lower == "year" and count.max() > 99):
+            known = count is not None and table.keys[column] in SPELLINGS[lower]
+            if count is None or not (known or in_order(count)) or (lower == "year" and count.max() > 99):
                 break
-            plain = is_padded(table, column, lower) or table.keys[column] in SPELLINGS[lower]
+            plain = known or is_padded(table, column, lower)
             if not plain and (steps.all() or (lower in CALENDAR[4:] and (count % 5).any())):
                 break  # a reading, or a sensor's number
             parts, steps = longer, np.abs(np.diff(count))

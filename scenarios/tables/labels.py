@@ -77,10 +77,8 @@ def _refuse_mixed_quantities(table: Table, who: list[int]) -> None:
         first = quantities.groupby(table.groups(who)[rows]).transform("first")
         if (mixed := (quantities != first).to_numpy()).any() and table.names[j] not in (table.options.columns or ()):
             row, other = rows[mixed.argmax()], table.distinct(j)[first[mixed.argmax()]]
-            problem = (
-                f"sensor {quoted(table.text(who[0])[row])} has readings of both {quoted(other)} and "
-                f"{quoted(table.text(j)[row])}."
-            )
+            sensor, own = (quoted(table.text(k)[row]) for k in (who[0], j))
+            problem = f"sensor {sensor} has readings of both {quoted(other)} and {own}."
             raise Doubt(table.error(row, j, problem), _ways_to_split(table, who, [j]), "Keep the rows of one.")
 
 
@@ -246,23 +244,25 @@ class _Search:
 
     def _evidence_of_numbers(self, column: int, parts: Ints) -> str | None:
         """Readings repeat too, but they drift on where names jump about, and seldom stand first."""
-        values, whole = loose_numbers(self.table, column)[self.rows][self.order], self.table.whole(column) is not None
-        first = not any(j < column for j in self.columns) and not set(values) <= {0, 1}
-        if self._in_blocks(column):
-            changes = np.diff(values) != 0
-            steps = (abs(np.diff(along[self.order])) for along in (self.values, self.times))
-            breaks = first and whole and not self.series.any() and self.table.whole(self.probe or 0) is None
-            return _BLOCKS if breaks and any(s[changes].min() > 2 * s[~changes].max() for s in steps) else None
-        if len(values) < 8 or self._changes(column) <= len(values) / 3:
+        codes, values = self.codes(column)[self.order], self.table.whole(column)
+        first = values is not None and values.max() > 1 and column <= min(self.columns, default=0)
+        changes, gaps = np.diff(codes) != 0, np.diff(self.times[self.order])
+        if len(codes) < 6 or (self._in_blocks(column) and (self.series.any() or not first)):
             return None
-        # Probes that are polled in a burst leave a long wait before the first.
-        waits = pd.Series(np.diff(self.times[self.order])).groupby(values[1:]).median()
-        cycles, even = self._cycles(column), self.one_clock
-        if cycles and waits.max() > 2 * waits.min():
+        if self._in_blocks(column):  # one logger after another leaves a break in the times or in the readings
+            steps = [gaps, abs(np.diff(self.values[self.order]))][: 1 + (self.table.whole(self.probe or 0) is None)]
+            return _BLOCKS if any(step[changes].min() > 2 * step[~changes].max() for step in steps) else None
+        if len(codes) < 8 or changes.mean() <= 1 / 3:
+            return None
+        cycles, waits = self._cycles(column), pd.Series(gaps).groupby(codes[1:]).median()
+        if cycles and waits.max() > 2 * waits.min():  # probes that are polled in a burst
             return _IN_TURN
-        if whole and (cycles or not even) and self._smoother(column, parts, 0.05):
+        if values is None or (self.one_clock and not cycles):
+            return None
+        if self._smoother(column, parts, 0.05):
             return _OWN_LEVELS
-        return _REPEATS if first and whole and not even and np.diff(values).var() > values.var() else None
+        values = values[self.rows][self.order]
+        return _REPEATS if first and not self.one_clock and np.diff(values).var() > values.var() else None
 
     @cached_property
     def order(self) -> Ints:
@@ -298,7 +298,7 @@ class _Search:
         """Whether a label's parts keep less than this share of the mean square change between readings."""
         values, codes = pd.Series(self.values[self.order]), self.codes(column)
         within, overall = ((values.groupby(groups[self.order]).diff() ** 2).mean() for groups in (parts, self.series))
-        return bool(np.bincount(codes).max() < 0.8 * len(codes) and within < share * overall)
+        return bool(np.bincount(codes).max() < 0.8 * len(codes) and 0 < within < share * overall)
 
 
 _STARTS_AGAIN = "changes where the time starts again"

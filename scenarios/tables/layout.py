@@ -9,17 +9,17 @@ from ...core.arrays import Ints
 from ...core.errors import InputError
 from .advice import Doubt, each
 from .dates import MONTHS
+from .numeric_times import is_compact, is_serial, is_unix, runs_on
 from .options import option
 from .rows import Rows
 from .table import Table, paired
-from .time_parts import CALENDAR, is_compact, is_serial, is_unix, runs_on
+from .time_parts import CALENDAR
 from .values import holds_numbers
 from .words import TIME_NAMES, VALUE_NAMES, is_code, is_date, is_missing, is_number, words
 
 # Columns that may hold numbers, but never readings.
 BOOKKEEPING = re.compile(
-    r"#|unnamed: 0|record|recno|rownum|index|no\.|(?:notes?|comments?|remarks?|flags?|qc|units?)|.*_(?:cd|flag|qc)",
-    re.IGNORECASE,
+    r"(?i)#|unnamed: 0|record|recno|rownum|index|no\.|(note|comment|remark|flag|unit)s?|qc|.*_(cd|flag|qc)"
 )
 COUNTER = re.compile(r"no|nr|row|scan|seq|(?:entry|record|row)(?:id|no|nr|number)")
 # A day in each row and an hour in each column, or a year and a month.
@@ -116,12 +116,3 @@ def value_columns(table: Table, taken: list[int], owners: Ints | None) -> list[i
             each("delimiter", ["tab", ";", ",", "|", "space"] * (table.from_file and len(table.names) == 1)),
         )
     return chosen
-
-
-def sensor_names(table: Table, columns: list[int]) -> list[str]:
-    """The headers of a wide table's sensors."""
-    names = [table.names[j] for j in columns]
-    if "" in names:
-        cause = f"{table.source}: column {columns[names.index('')] + 1} has numbers but no name. Name it."
-        raise Doubt(cause, each("columns", [list(filter(None, names))] * (1 < len(names) < 10)))
-    return names

@@ -8,6 +8,10 @@ MOST_ROWS = 5_000_000
 MOST_CELLS = 25_000_000
 
 
+def too_large(claim: str) -> InputError:
+    return InputError(f"{claim} than the limit of {MOST_BYTES / 2**20:g} MiB. Split it.")
+
+
 def check_shape(source: str, rows: int, columns: int) -> None:
     for count, most, what in (
         (columns, MOST_COLUMNS, "columns"),

@@ -50,20 +50,16 @@ def _links(load: Loader, options: TableOptions) -> pd.DataFrame:
     _refuse_matrix(table)
     sender, receiver, chance = _columns(table)
     table.note_ignored((sender, receiver, chance), "describing links")
-    links = pd.DataFrame(
-        {
-            "sender": table.labels(sender),
-            "receiver": table.labels(receiver),
-            "probability": np.nan if chance is None else _probabilities(table, chance),
-            "line": table.lines,
-        }
-    )
+    links = pd.DataFrame({"sender": table.labels(sender), "receiver": table.labels(receiver)})
+    links = links.assign(probability=np.nan if chance is None else _probabilities(table, chance), line=table.lines)
     links = links.drop_duplicates(["sender", "receiver", "probability"])
     if (clash := links.duplicated(["sender", "receiver"])).any():
         row = clash.idxmax()
         raise InputError(
             f"{table.source}, {table.place(row)}: the link from {quoted(links.sender[row])} to "
             f"{quoted(links.receiver[row])} is a duplicate with another probability. Keep only one."
+            + " Links that change in time need a K7 trace, whose first line is JSON."
+            * ("datetime" in table.keys)
         )
     links = links.reset_index(drop=True)
     links.attrs["notes"] = table.notes

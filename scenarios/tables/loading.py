@@ -1,5 +1,6 @@
 """From a file, a DataFrame, an xarray object or an array to a table of named columns."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ import pandas as pd
 from ...core.errors import InputError, listing
 from . import formats, limits
 from .advice import Doubt, Remedy
-from .body import Body, read_body
+from .body import read_body
 from .header import find_header
 from .options import TableOptions, option
 from .rows import Rows, split_text
@@ -70,7 +71,8 @@ class Loader:
 
     def _content(self, name: str, options: TableOptions) -> tuple[Rows | pd.DataFrame, Remedy]:
         data = self._data
-        formats.refuse_unsupported(data, name)
+        if kind := next((kind for start, kind in formats.UNSUPPORTED.items() if re.match(start, data, re.DOTALL)), ""):
+            raise formats.unsupported(name, kind)
         if data.startswith(b"PK\x03\x04"):
             return split_workbook(data, name, options), {}
         if data.startswith(b"PAR1\x15") or data[:4] == data[-4:] == b"PAR1":
@@ -95,15 +97,12 @@ class Loader:
             _refuse_headless(rows, titles[-1], start)
         if titles:
             rows.notes.append(f"Skipped above the table: line {listing(str(rows.lines[i]) for i in titles)}.")
-        return _table(rows, read_body(rows, names, start, self.keywords, sections=self.what == "readings"), options)
-
-
-def _table(rows: Rows, body: Body, options: TableOptions) -> Table:
-    cells, names = np.array(body.rows, dtype=object), body.names
-    used = [j for j in range(cells.shape[1]) if (names and names[j]) or any(cells[:, j])]
-    labels = [" ".join(names[j].split()) for j in used] if names else [str(n) for n in range(len(used))]
-    columns = [cells[:, j] for j in used]
-    return Table(rows.source, options, labels, columns, np.array(body.lines), rows.notes, rows.delimiter, bool(names))
+        names, body, lines = read_body(rows, names, start, self.keywords, sections=self.what == "readings")
+        cells = np.array(body, dtype=object)
+        used = [j for j in range(cells.shape[1]) if (names and names[j]) or any(cells[:, j])]
+        labels = [" ".join(names[j].split()) for j in used] if names else [str(n) for n in range(len(used))]
+        columns = [cells[:, j] for j in used]
+        return Table(rows.source, options, labels, columns, np.array(lines), rows.notes, rows.delimiter, bool(names))
 
 
 def _refuse_headless(rows: Rows, title: int, start: int) -> None:

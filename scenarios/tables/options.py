@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 else:
     ModelMetaclass = type(BaseModel)
 
+Texts = tuple[str, ...] | None
+Names = str | Texts
 _DIRECTIVES = set("aAbBdfGHIjmMpSuUVwWyYzZ")
 NUMERIC_FORMATS = ("excel", "number")
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -37,31 +39,21 @@ class TableOptions(Options, metaclass=_Refusing):
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark: '.' or ','.")
     sheet: str | None = Field(default=None, description="Worksheet of an xlsx file: its name, or its number from 1.")
     header: int | None = Field(default=None, ge=0, description="The line with the column names; 0 if there is none.")
-    time_column: str | tuple[str, ...] | None = Field(
-        default=None, description="The column of times, or each of their parts; 'none' if rows are epochs."
-    )
-    sensor_column: str | tuple[str, ...] | None = Field(
-        default=None, description="A column of sensor names; 'none' for a wide table."
-    )
-    columns: tuple[str, ...] | None = Field(default=None, description="A column that holds readings. Default: all.")
-    missing: tuple[str, ...] | None = Field(
-        default=None, description="A further mark of a missing reading, such as -9999."
-    )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="Order in dates: dmy, mdy or ymd."
-    )
+    time_column: Names = Field(default=None, description="The column of times, or each part; 'none': rows are epochs.")
+    sensor_column: Names = Field(default=None, description="A column of sensor names; 'none' for a wide table.")
+    columns: Texts = Field(default=None, description="A column that holds readings. Default: all.")
+    missing: Texts = Field(default=None, description="A further mark of a missing reading, such as -9999.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, description="In dates: dmy, mdy or ymd.")
     timezone: str | None = Field(default=None, description="Zone of the logger's clock, such as Europe/Prague.")
     duplicates: Literal["first", "last", "mean"] | None = Field(
         default=None, description="Which of a sensor's readings at one time to keep: first, last or mean."
     )
     step: str | None = Field(default=None, description="Length of an epoch, such as 30min, 1 month, or a number.")
-    time_format: str | None = Field(default=None, description="Codes such as '%d.%m.%y %Hh%M'; excel; number.")
-    am_pm: tuple[str, ...] | None = Field(default=None, description="The word for AM, and then that for PM.")
-    where: tuple[str, ...] | None = Field(default=None, description="Keep only the rows with COLUMN=VALUE.")
-    xy_columns: tuple[str, ...] | None = Field(default=None, description="The column of x, and then that of y.")
-    lonlat_columns: tuple[str, ...] | None = Field(
-        default=None, description="The column of longitudes, and then that of latitudes."
-    )
+    time_format: str | None = Field(default=None, description="Of times: like '%d.%m.%y %Hh%M', or excel, or number.")
+    am_pm: Texts = Field(default=None, description="The word for AM, and then that for PM.")
+    where: Texts = Field(default=None, description="Keep only the rows with COLUMN=VALUE.")
+    xy_columns: Texts = Field(default=None, description="The column of x, and then that of y.")
+    lonlat_columns: Texts = Field(default=None, description="The column of longitudes, and then that of latitudes.")
 
     @property
     def time_codes(self) -> str:
@@ -104,9 +96,7 @@ class TableOptions(Options, metaclass=_Refusing):
     @classmethod
     def _directives(cls, value: str | None) -> str | None:
         codes = re.findall("%(.?)", (value or "").replace("%%", ""))
-        if value not in (None, *NUMERIC_FORMATS) and not (
-            codes and len(set(codes)) == len(codes) and set(codes) <= _DIRECTIVES
-        ):
+        if value not in (None, *NUMERIC_FORMATS) and not 0 < len(codes) == len(_DIRECTIVES.intersection(codes)):
             raise refusal(f"is {value!r:.60}, but must be excel, number, or codes as in '%d.%m.%Y %H:%M', each once.")
         return value
 

@@ -85,7 +85,13 @@ def _described(readings: Readings) -> str:
 def _readings(found: Arrangement) -> Readings:
     table, options = found.table, found.table.options
     frame = _wide(found).sort_index().rename_axis(index="time", columns=None)
-    _note_idle_sensors(frame, found)
+    counts = frame.count()
+    if not counts.any():
+        raise InputError(f"{table.source} holds no readings: every value is missing.")
+    if (empty := counts == 0).any():
+        table.note(f"Empty sensors, with no readings: {listing(frame.columns[empty])}.")
+    if (constant := (counts > 1) & (frame.min() == frame.max())).any():
+        table.note(f"Constant sensors, whose reading never changes: {listing(frame.columns[constant])}.")
     when = [table.names[j] for j in found.parts.values()]
     counted = when and key(when[0]) == "epoch" and frame.index.dtype.kind == "i"
     if counted and options.step is None and frame.index[-1] < 1e8:  # larger ones are Unix seconds
@@ -106,15 +112,3 @@ def _wide(found: Arrangement) -> pd.DataFrame:
     wide = np.full((len(times), len(found.names)), np.nan)
     wide.flat[np.unique(cells)] = merged(found, cells)[:, 0]
     return pd.DataFrame(wide, index=times, columns=found.names)
-
-
-def _note_idle_sensors(frame: pd.DataFrame, found: Arrangement) -> None:
-    counts = frame.count()
-    if not counts.any():
-        raise InputError(f"{found.table.source} holds no readings: every value is missing.")
-    for label, which in (
-        ("Empty sensors, with no readings", counts == 0),
-        ("Constant sensors, whose reading never changes", (counts > 1) & (frame.min() == frame.max())),
-    ):
-        if which.any():
-            found.table.note(f"{label}: {listing(frame.columns[which])}.")

@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import median_high
+from typing import Any
 
 from ...core.errors import InputError
 from . import limits
@@ -53,7 +53,7 @@ def split_text(text: str, source: str, options: TableOptions) -> Rows:
     rows = Rows(source, delimiter, text=lines if delimiter == " " else [])
     for i in remarks:
         rows.comments[i + 1] = _split_line(lines[i].lstrip("#/ "), delimiter)
-    reader = csv.reader(_prepared([lines[i] for i in kept], delimiter), delimiter=delimiter, skipinitialspace=True)
+    reader = _reader([lines[i] for i in kept], delimiter)
     done = 0
     try:
         for row in reader:
@@ -70,23 +70,20 @@ def split_text(text: str, source: str, options: TableOptions) -> Rows:
 
 
 def _swallowed(cell: str, delimiter: str, last: bool) -> bool:
-    rest = cell.split("\n")[1:]
-    return (last and cell.endswith("\n")) or any(
-        delimiter in line and any(map(is_datum, line.split(delimiter))) for line in rest
-    )
+    rest = (line.split(delimiter) for line in cell.split("\n")[1:] if delimiter in line)
+    return (last and cell.endswith("\n")) or any(any(map(is_datum, cells)) for cells in rest)
 
 
-def _prepared(lines: list[str], delimiter: str) -> Iterator[str]:
-    for line in lines:
-        yield (line.replace("\t", " ").strip() if delimiter == " " else line) + "\n"
+def _reader(lines: list[str], delimiter: str) -> Any:
+    prepared = ((line.replace("\t", " ").strip() if delimiter == " " else line) + "\n" for line in lines)
+    return csv.reader(prepared, delimiter=delimiter, skipinitialspace=True)
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:
     try:
-        row = next(csv.reader(_prepared([line], delimiter), delimiter=delimiter, skipinitialspace=True))
+        return [tidy(cell) for cell in next(_reader([line], delimiter))]
     except csv.Error:
         return []
-    return [tidy(cell) for cell in row]
 
 
 def _find_delimiter(sample: list[str], options: TableOptions) -> str:

@@ -44,16 +44,14 @@ def read_bytes(path: FilePath) -> bytes:
         file = Path(path).expanduser()
         if file.is_dir():
             raise IsADirectoryError(0, "it is a folder")
-        too_large = file.stat().st_size > limits.MOST_BYTES
-        with file.open("rb") as stream:
-            # A pipe has no size, so the read is bounded too.
-            data = b"" if too_large else stream.read(limits.MOST_BYTES + 1)
+        with file.open("rb") as stream:  # a pipe has no size, so the read is bounded
+            data = stream.read(limits.MOST_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    if too_large or len(data) > limits.MOST_BYTES:
-        raise InputError(f"{path} is larger than the limit of {limits.MOST_BYTES / 2**20:g} MiB. Split it.")
+    if len(data) > limits.MOST_BYTES:
+        raise limits.too_large(f"{path} is larger")
     return _unpacked(data, str(path))
 
 
@@ -68,7 +66,7 @@ def _unpacked(data: bytes, source: str) -> bytes:
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"{source} is compressed, but cannot be unpacked: {error}.") from None
     if len(data) > limits.MOST_BYTES:
-        raise InputError(f"{source} unpacks to more than the limit of {limits.MOST_BYTES / 2**20:g} MiB. Split it.")
+        raise limits.too_large(f"{source} unpacks to more")
     return data
 
 
@@ -97,9 +95,7 @@ def decode(data: bytes, source: str, encoding: str | None, *, has_option: bool =
             if known or NOT_WESTERN.search(data):
                 raise
             text = data.decode("cp1252")
-            notes.append(
-                f"The file is not UTF-8 and was read as cp1252. If names look wrong, set {option('encoding')}."
-            )
+            notes = [f"The file is not UTF-8 and was read as cp1252. If names look wrong, set {option('encoding')}."]
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{source}, line {line}: this is not {known or 'UTF-8'} text. {remedy}") from None

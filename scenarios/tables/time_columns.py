@@ -9,32 +9,11 @@ import numpy as np
 from .advice import Remedy
 from .dates import ZONES, guessed_formats, offset_seconds, with_format
 from .hidden_times import refuse_hidden_time, refuse_own_clocks, refuse_unsure_part, spells_time
+from .numeric_times import is_compact, is_serial, is_unix, runs_on
 from .table import Table
-from .time_parts import (
-    Parts,
-    as_hours,
-    as_listed,
-    clock_columns,
-    is_compact,
-    is_serial,
-    is_unix,
-    named_date,
-    runs_on,
-    time_of_day,
-    unnamed_date,
-)
+from .time_parts import Parts, as_hours, as_listed, clock_columns, named_date, time_of_day, unnamed_date
 from .values import holds_numbers, loose_numbers, numbers, plain_numbers
-from .words import (
-    SENSOR_NAMES,
-    STAMP_NAMES,
-    TIME_NAMES,
-    WEAK_TIME_NAMES,
-    is_date,
-    is_number,
-    names_sensors,
-    quoted,
-    words,
-)
+from .words import SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, WEAK_TIME_NAMES, is_code, is_date, is_number, quoted, words
 
 TIME_WORDS = TIME_NAMES | {"millis", "micros", "uptime", "unix", "utc"}
 
@@ -174,7 +153,7 @@ def other_times(table: Table, parts: Parts) -> list[Remedy]:
         name, cell = table.names[j], table.text(j)[0]
         if (is_date(table.sample(j)) and j not in clocks) or is_unix(table, j) or is_compact(table, j):
             remedies += [{"time_column": name}] * (len(table.distinct(j)) > count)
-        elif bare and j - 1 in parts.values() and j < len(table.names) - 1 and not names_sensors(name):
+        elif bare and j - 1 in parts.values() and j < len(table.names) - 1 and not is_code(name):
             if re.fullmatch(r"\d\d?(?: ?h|[h._-]\d\d\D*(?:\d\d\D*)?)", cell):
                 patterns = guessed_formats(f"{sample} {cell}")
                 remedies += [{"time_column": [*used, name], "time_format": pattern} for pattern in patterns]

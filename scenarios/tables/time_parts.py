@@ -6,10 +6,11 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from .advice import Doubt, Remedy
-from .dates import CLOCK, OTHER_CLOCK, ZONES, bare_digits, compact_dates
-from .table import Table, as_text, remembered
+from .dates import CLOCK, OTHER_CLOCK, ZONES
+from .numeric_times import in_order, is_compact, is_serial
+from .table import Table
 from .values import plain_numbers
-from .words import DATE_NAMES, SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, is_date, is_number, names_sensors, quoted
+from .words import SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, is_date, is_number, names_sensors, quoted
 
 # The column of each part. "time" is a whole time or a bare date; "lead" and "middle" are day and month in any order.
 Parts = dict[str, int]
@@ -132,13 +133,6 @@ def counted(table: Table, parts: Parts) -> Ints | None:
     return count
 
 
-def in_order(values: Ints | Floats) -> bool:
-    """Whether values mostly rise, or mostly fall. In a long table they start again for each sensor."""
-    steps = np.diff(values)
-    rises, falls = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
-    return 2 * rises <= falls or 6 * rises <= len(values)
-
-
 def as_hours(table: Table, column: int) -> Floats | None:
     """A column as hours of the day, whether written 9, 9.5, 930 or 093000."""
     values = plain_numbers(table, column)
@@ -158,26 +152,25 @@ def time_of_day(table: Table, date: Parts) -> Parts:
     last = max(date.values())
     if clocks := clock_columns(table):
         return {"clock": min(clocks, key=lambda j: (j != last + 1, j))}
+
+    def wide(column: int) -> bool:  # hours with their minutes
+        return any(len(cell) > 2 for cell in table.distinct(column))
+
     parts: Parts = {}
     for part in ("hour", "minute", "second"):
         column = _named(table, part, date | parts)
         if column is None and part == "hour":
             timed = (j for j, name in enumerate(table.keys) if name in TIME_NAMES and j not in date.values())
-            column = next((j for j in timed if as_hours(table, j) is not None and _is_wide(table, j)), None)
+            column = next((j for j in timed if as_hours(table, j) is not None and wide(j)), None)
         if column is None and _carries(table, date | parts, last + 1, part):
             column = last + 1
             table.note(f"Column {quoted(table.names[column])} runs on as a clock does, and was read as {part}s.")
         if column is None:
             break
         parts[part], last = column, column
-        if part == "hour" and _is_wide(table, column):
+        if part == "hour" and wide(column):
             break
     return parts
-
-
-def _is_wide(table: Table, column: int) -> bool:
-    """Whether a column of hours holds the minutes too."""
-    return any(len(cell) > 2 for cell in table.distinct(column))
 
 
 def _carries(table: Table, higher: Parts, column: int, part: str) -> bool:
@@ -212,6 +205,7 @@ def as_listed(table: Table, columns: list[int]) -> Parts:
     if table.options.time_codes:
         return {f"part {n}": j for n, j in enumerate(columns)}
     first, second = columns[:2]
+    numbered = table.whole(second) is not None
     year_last = len(table.text(columns[:3][-1])[0]) == 4 > len(table.text(first)[0])
     if is_date(table.sample(first)) or is_compact(table, first) or is_serial(table, first):
         date = ["time"]
@@ -219,9 +213,7 @@ def as_listed(table: Table, columns: list[int]) -> Parts:
         date = ["doy"]
     elif len(columns) > 2 and (year_last or table.options.date_order in ("dmy", "mdy")):
         date = ["lead", "middle", "year"]
-    elif table.keys[second] in SPELLINGS["doy"] or (
-        table.whole(second) is not None and counted(table, {"month": second}) is None
-    ):
+    elif table.keys[second] in SPELLINGS["doy"] or (numbered and _within(table, second, "month") is None):
         date = ["year", "doy"]
     else:
         date = ["year", "month", "day"]
@@ -234,44 +226,3 @@ def as_listed(table: Table, columns: list[int]) -> Parts:
             raise Doubt(f"{table.source}: column {quoted(table.names[j])} is one part of the time too many.")
         parts[part] = j
     return parts
-
-
-@remembered
-def is_compact(table: Table, column: int) -> bool:
-    """Whether a column holds dates such as 20240331 or 2024033114."""
-    if not any(re.fullmatch(r"\d{8,14}(?::\d\d)?", bare_digits(cell)) for cell in as_text(table.columns[column][:3])):
-        return False
-    return bool(compact_dates([cell for cell in table.distinct(column)[:1000] if cell]))
-
-
-def serial_days(table: Table, column: int) -> Floats | None:
-    """A column that lies in the range of a spreadsheet's day numbers, from 1954 to 2119."""
-    likely = re.fullmatch(r"[2-7]\d{4}(?:[.,]\d*)?", table.sample(column, numbers=True))
-    days = plain_numbers(table, column) if likely and not table.options.time_format else None
-    return days if days is not None and days.min() > 20_000 and days.max() < 80_000 else None
-
-
-def is_serial(table: Table, column: int) -> bool:
-    """Whether such numbers are called a date, or have odd fractions that fall on whole minutes, as seconds' do not."""
-    if (days := serial_days(table, column)) is None or table.keys[column] in (*DATE_NAMES, "day"):
-        return days is not None
-    whole = len(np.unique(days)) > 2 and abs(days * 1440 - np.rint(days * 1440)).max() < 0.01
-    return bool(whole and (days.round(3) != days).any() and runs_on(table, column))
-
-
-def is_unix(table: Table, column: int) -> bool:
-    """Whether a column counts on in seconds since 1970, or in thousandths, millionths or billionths of them."""
-    if not re.fullmatch(r"(?:1\d|20)\d{8}(?:\d{3}){0,3}(?:[.,]\d*)?", table.sample(column, numbers=True)):
-        return False
-    values = plain_numbers(table, column)
-    return values is not None and bool(0 < np.ptp(values) < values.min() / 2) and runs_on(table, column)
-
-
-def runs_on(table: Table, column: int) -> bool:
-    values = plain_numbers(table, column)
-    if values is None or not (steps := np.diff(values)).any():
-        return False
-    # Readings rise and fall about equally often, and a long table's times fall once for each sensor.
-    rises, falls = steps[steps > 0], -steps[steps < 0]
-    few, many = sorted([rises, falls], key=len)
-    return not len(few) or (in_order(values) and bool(few.min() > np.ptp(values) / 2))

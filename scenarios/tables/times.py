@@ -13,10 +13,10 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from .dates import CLOCK, OTHER_CLOCK, Blame, compact_dates, offset_seconds, parse_dates, split_clock
 from .grid import DAY, elapsed
-from .hidden_times import refuse_false_numbers
+from .numeric_times import is_serial, refuse_false_numbers, serial_days
 from .options import option
 from .table import Table
-from .time_parts import Parts, is_serial, serial_days
+from .time_parts import Parts
 from .values import numbers
 from .words import STAMP_NAMES, is_date, is_number, quoted
 
@@ -52,8 +52,8 @@ def _parse(table: Table, parts: Parts, main: int) -> pd.Index:
             table.note(f"Of intervals such as {cells[part][0]}, the start was taken.")
             cells[part] = [interval.sub(r"\1", cell) for cell in cells[part]]
     if "clock" in cells and not formatted and OTHER_CLOCK.fullmatch(cells["clock"][0]):
-        cells["clock"] = [OTHER_CLOCK.sub(r"\1:\2:\3\4", cell) for cell in cells["clock"]]
-        cells["clock"] = [re.sub(r":(?!\d)", "", cell) for cell in cells["clock"]]
+        clocks = zip(cells["clock"], map(OTHER_CLOCK.fullmatch, cells["clock"]), strict=True)
+        cells["clock"] = [f"{c[1]}:{c[2]}:{c[3] or '00'}{c[4] or ''}" if c else cell for cell, c in clocks]
     if "time" in parts and (is_serial(table, main) or table.options.time_format == "excel"):
         table.note(f"Column {quoted(table.names[main])} was read as a spreadsheet's day numbers.")
         days = numbers(table, main, required=True)[rows]
@@ -134,7 +134,7 @@ def _refuse_wrapping(seconds: Floats, texts: list[str], blame: Blame, lacking: s
 
 def _days_after(start: np.datetime64 | np.ndarray, days: Floats) -> list[str]:
     """Fractions of a day are written with few digits, so they go to the roundest times that those digits allow."""
-    digits = next((n for n in range(4, 9) if (days.round(n) == days).all()), 9)
+    digits = next((n for n in range(4, 9) if abs(days.round(n) - days).max() < 1e-10), 9)
     exact, slack = days * DAY * 1000, 0.51 * DAY * 1000 / 10**digits
     unit = next((unit for unit in (60_000, 1000) if abs(exact - np.rint(exact / unit) * unit).max() <= slack), 1)
     times = start + (np.rint(exact / unit) * unit).astype("timedelta64[ms]")

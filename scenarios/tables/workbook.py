@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from datetime import date, time, timedelta
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from ...core.errors import InputError, listing
 from . import limits
 from .advice import Doubt, each
+from .formats import opening
 from .options import TableOptions, option
 from .rows import COMMENT, Rows
 from .words import is_number, quoted, tidy
@@ -18,25 +18,16 @@ from .words import is_number, quoted, tidy
 def split_workbook(data: bytes, source: str, options: TableOptions) -> Rows:
     import openpyxl
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > limits.MOST_BYTES:
-                raise InputError(
-                    f"{source} unzips to more than the limit of {limits.MOST_BYTES / 2**20:g} MiB. Save it as CSV."
-                )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet, notes = _choose_sheet(book.worksheets, source, options.sheet)
-            rows = _read_sheet(sheet, source, options)
-            rows.notes += notes
-            if any("" in row or len(row) < rows.width for row in rows.cells):
-                _check_formulas(openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title], rows)
-            return rows
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file fails in zipfile, zlib, the XML parser or openpyxl, in many ways
-        raise InputError(f"{source} is not a readable xlsx workbook. Save it again, as xlsx or CSV.") from error
+    with opening(source, "xlsx workbook"):
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > limits.MOST_BYTES:
+            raise limits.too_large(f"{source} unzips to more")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheet, notes = _choose_sheet(book.worksheets, source, options.sheet)
+        rows = _read_sheet(sheet, source, options)
+        rows.notes += notes
+        if any("" in row or len(row) < rows.width for row in rows.cells):
+            _check_formulas(openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title], rows)
+        return rows
 
 
 def _choose_sheet(sheets: list[Any], source: str, wanted: str | None) -> tuple[Any, list[str]]:
@@ -60,9 +51,7 @@ def _choose_sheet(sheets: list[Any], source: str, wanted: str | None) -> tuple[A
 
 
 def _holds_table(sheet: Any) -> bool:
-    rows = (
-        [str(value) for value in row if value is not None] for row in sheet.iter_rows(max_row=200, values_only=True)
-    )
+    rows = ([str(v) for v in row if v is not None] for row in sheet.iter_rows(max_row=200, values_only=True))
     return any(len(row) > 1 or any(map(is_number, row)) for row in rows)
 
 

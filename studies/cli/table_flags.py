@@ -27,13 +27,8 @@ Method = Annotated[
 
 _REPEATABLE = ("columns", "missing", "time_column", "sensor_column", "where", "am_pm", "xy_columns", "lonlat_columns")
 _VALUES = {"delimiter": "MARK", "decimal": "MARK", "missing": "MARK", "header": "LINE", "step": "LENGTH"}
-_VALUES |= {
-    "date_order": "ORDER",
-    "duplicates": "RULE",
-    "time_format": "CODES",
-    "where": "COLUMN=VALUE",
-    "am_pm": "WORD",
-}
+_VALUES |= {"date_order": "ORDER", "duplicates": "RULE", "time_format": "CODES", "where": "COLUMN=VALUE"}
+_VALUES |= {"am_pm": "WORD"}
 
 
 def file_options(pairs: list[str] | None) -> TableOptions | None:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from ...core.errors import InputError, listing
 from ...estimators.checks import one_of
-from ...scenarios.tables import Readings, TableOptions, read_positions, read_readings
+from ...scenarios.graph_files import read_network
+from ...scenarios.k7 import is_k7, read_k7
+from ...scenarios.tables import TableOptions, read_positions, read_readings
 from ...scenarios.tables.table import Source
 
 _ROWS, _COLUMNS, _NAMES = 5, 8, 40
@@ -24,17 +26,16 @@ def inspect(source: Source, *, kind: str | None = None, options: TableOptions | 
         return _PAGES[one_of(kind, "kind", _PAGES)](source, options)
     if isinstance(source, str | os.PathLike) and (kind := _KINDS_BY_SUFFIX.get(os.path.splitext(source)[1].lower())):
         return _PAGES[kind](source, options)
+    if is_k7(source):
+        return _links_page(source, options)
     try:
-        read = read_readings(source, options=options)
+        return _readings_page(source, options)
     except InputError as failure:
         return _as_other_kind(source, options, failure)
-    return _readings_page(read)
 
 
 def _as_other_kind(source: Source, options: TableOptions | None, failure: InputError) -> str:
     """Only if the table holds nothing else: readings with coordinates beside them are still readings."""
-    from ...scenarios.graph_files import read_network
-
     if not isinstance(source, str | os.PathLike) or os.path.isfile(source):  # a pipe cannot be read twice
         for kind, read in (("positions", read_positions), ("links", read_network)):
             try:
@@ -46,7 +47,8 @@ def _as_other_kind(source: Source, options: TableOptions | None, failure: InputE
     raise failure
 
 
-def _readings_page(read: Readings) -> str:
+def _readings_page(source: Source, options: TableOptions | None) -> str:
+    read = read_readings(source, options=options)
     table, roles = read.table, read.roles
     facts = {
         "Readings": f"{table.count().sum():,}",
@@ -91,9 +93,7 @@ def _positions_page(source: Source, options: TableOptions | None) -> str:
 
 
 def _links_page(source: Source, options: TableOptions | None) -> str:
-    from ...scenarios.graph_files import read_network  # NetworkX takes a while to import
-
-    network = read_network(source, options=options)
+    network = read_k7(str(source), None).listing if is_k7(source) else read_network(source, options=options)
     names = list(dict.fromkeys([*network.nodes, *(end for arc in network.arcs for end in arc[:2])]))
     table = pd.DataFrame([arc[:3] for arc in network.arcs], columns=["sender", "receiver", "probability"])
     return _page({"Links": f"{len(table):,}", "Sensors": f"{len(names):,}: {_names(names)}"}, table, network.notes)
@@ -110,7 +110,7 @@ def _page(facts: dict[str, str], table: pd.DataFrame, notes: list[str]) -> str:
 
 
 _PAGES: dict[str, Callable[[Source, TableOptions | None], str]] = {
-    "readings": lambda source, options: _readings_page(read_readings(source, options=options)),
+    "readings": _readings_page,
     "positions": _positions_page,
     "links": _links_page,
 }

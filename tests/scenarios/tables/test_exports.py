@@ -1,5 +1,7 @@
 """Layouts of real exports: each is read rightly, or refused for its true cause with options that settle it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ from gossipsense import InputError, inspect
 from gossipsense.scenarios import load_scenario
 from gossipsense.scenarios.tables import TableOptions, read_readings
 from gossipsense.studies.cli import app
+
+from .test_layouts import offers
 
 NAN = np.nan
 HOBO = "Temp, °C (LGR S/N: 1, SEN S/N: 1)"
@@ -87,6 +91,18 @@ def test_what_was_decided_is_noted(exports, read):
         "01.02.2024 02:00 - 01.02.2024 03:00,3\n",
         "_start,_time,v\n2024-01-01,2024-01-31 23:00,1\n2024-01-01,2024-02-01 00:00,2\n2024-01-01,2024-02-01 02:00,3\n",
         "time,v,sky\n2024-01-31 23:00,1,ok\n2024-02-01 00:00,2,bad\n2024-02-01 02:00,3,ok\n",
+        "Time,v\n45322.958333,1\n45323,2\n45323.083333,3\n",
+        "v,When\n3,45323.08333\n2,45323\n1,45322.95833\n",
+        "Date,v\n45322.9583,1\n45323,2\n45323.0833,3\n",
+        "Date,Time,v\n45322,0.958333,1\n45323,0,2\n45323,0.083333,3\n",
+        "Date,Time,v\n45322,23:00,1\n45323,00:00,2\n45323,02:00,3\n",
+        "Date,Time,v\n2024-01-31,0.958333,1\n2024-02-01,0,2\n2024-02-01,0.083333,3\n",
+        "Year,DOY,v\n2024,31.95833,1\n2024,32,2\n2024,32.08333,3\n",
+        "Date,Hour,v\n2024-01-31,23-24,1\n2024-02-01,00-01,2\n2024-02-01,02-03,3\n",
+        "#YY MM DD hh mm v\n#yr mo dy hr mn m/s\n2024 01 31 23 00 1\n2024 02 01 00 00 2\n2024 02 01 02 00 3\n",
+        "# YYYYMMDD,HH,v\n#\n20240131,23,1\n20240131,24,2\n20240201,2,3\n",
+        "Name;Type\nHome;Out\nTimestamp;v\n2024-01-31 23:00;1\n2024-02-01 00:00;2\n2024-02-01 02:00;3\n",
+        "time,v\n2024-01-31 23:00,1\n2024-02-01 00:00,2\n2024-02-01 02:00,3\n(3 rows)\n",
         "time,v\n2024-01-31 23:00,1\nv,time\n2,2024-02-01 00:00\n3,2024-02-01 02:00\n",
     ],
 )
@@ -113,6 +129,8 @@ def test_the_time_is_found_by_what_columns_hold(read, content):
         ("a,b,c,v\n2024,1,30,1\n2024,1,31,2\n2024,2,,3\n2024,2,2,4\n", "line 4.*part of the time is missing", None),
         ("name,x,y,value\na,0,0,1\na,0,1,2\nb,1,0,3\n", "line 3.*already has a reading", None),
         ("time,v\n0,1.5\n1,<0.5\n", "not a finite number", None),
+        ("time,v\n22,1\n23,2\n0,3\n1,4\n", "starts again after 23", None),
+        ("month,day,v\n12,30,1.5\n12,31,1.2\n1,2,1.7\n", "parts of a date", None),
         ("day,v\n01/02/2024,1\n02/02/2024,2\n03/02/2024,3\n", "may be", "--date-order mdy"),
     ],
 )
@@ -121,6 +139,117 @@ def test_doubt_stops_it_and_advice_never_merges(read, content, cause, offer):
         read(content)
     assert offer in str(refusal.value) if offer else "--" not in str(refusal.value)
     assert "--duplicates" not in str(refusal.value) and "--sensor-column none" not in str(refusal.value)
+
+
+def advised(read, content, cause):
+    """The tables that a refusal's options give."""
+    with pytest.raises(InputError, match=cause) as refusal:
+        read(content)
+    return [read(content, **options.model_dump()).table for options in offers(str(refusal.value))]
+
+
+@pytest.mark.parametrize(
+    ("head", "codes", "start", "step"),
+    [
+        ("date", "%d%m%y", "2024-01-29", "1D"),
+        ("date", "%Y%j", "2024-01-29", "1D"),
+        ("time", "%Y%m", "2023-10-01", "MS"),
+        ("timestamp", "%y%m%d%H%M", "2024-01-31 21:00", "1h"),
+        ("time", "%H%M", "1900-01-01 01:30", "10min"),
+        ("DOY,Hour", "%j,%H", "1900-01-31 21:00", "1h"),
+        ("year,week", "%G,%V", "2023-12-04", "7D"),
+        ("week", "%G-W%V", "2023-12-04", "7D"),
+        ("Month", "%b-%y", "2023-10-01", "MS"),
+        ("Date,Heure", "%d/%m/%Y,%Hh", "2024-01-31 21:00", "1h"),
+        ("when", "%a %b %d %H:%M:%S %Y", "2024-01-31 21:00", "1h"),
+        ("when", '"%B %d, %Y at %I:%M%p"', "2024-01-31 21:00", "1h"),
+        ("when", "%H:%M %d/%m/%Y", "2024-01-31 21:00", "1h"),
+    ],
+)
+def test_the_first_advice_on_a_disguised_time_gives_the_times(read, head, codes, start, step):
+    times = pd.date_range(start, periods=8, freq=step).delete(5)
+    rows = "".join(re.sub(r"^0(?=\d+,)", "", f"{time:{codes}},{n % 3}.5\n") for n, time in enumerate(times))
+    assert list(advised(read, f"{head},v\n{rows}", "were tried")[0].index) == list(times)
+
+
+EVEN, BURSTS, STRAY = range(0, 120, 10), [n // 2 * 60 + n % 2 for n in range(12)], [n * n for n in range(12)]
+
+
+@pytest.mark.parametrize(
+    ("head", "names", "turns", "times", "apart"),
+    [
+        ("spot", ["kitchen", "cellar"], "001110001100", EVEN, 0),
+        ("k", ["101", "102"], "000000111111", EVEN, 9),
+        ("k", ["3", "7"], "011010010110", STRAY, 0),
+        ("k", ["0", "1"], "01" * 6, BURSTS, 0),
+        ("depth", ["0.5", "1.5"], "01" * 6, BURSTS, 0),
+        ("host", ["10.0.0.11", "10.0.0.12"], "01" * 6, BURSTS, 0),
+        ("point", ["1.2.10", "1.2.11"], "01" * 6, BURSTS, 0),
+        ("rom", ["28FF01", "280102"], "01" * 6, BURSTS, 0),
+    ],
+)
+def test_sensors_that_never_share_a_time_are_not_one_series(read, head, names, turns, times, apart):
+    start = pd.Timestamp("2024-03-13")
+    rows = [
+        (start + pd.Timedelta(minutes=t), names[int(k)], 20.25 + apart * int(k) + t % 7 / 8)
+        for t, k in zip(times, turns, strict=True)
+    ]
+    table = advised(read, f"time,{head},v\n" + "".join("{},{},{}\n".format(*row) for row in rows), head)[0]
+    assert list(table) == names and table.count().sum() == 12
+    assert all(table.at[time, name] == value for time, name, value in rows)
+
+
+def test_a_gateway_is_not_the_sensor_of_its_ports(read):
+    rows = "".join(f"gw,{time},{'AB'[n % 2]},{n % 3}.5\n" for n, time in enumerate(BURSTS))
+    assert [list(table) for table in advised(read, "device,time,port,v\n" + rows, "port")][-1] == ["gw/A", "gw/B"]
+
+
+def test_weather_states_and_counters_are_no_sensors(read):
+    winds = ["N", "NE", "NE", "SW", "N", "N", "SW", "NE"]
+    rows = [f"{n + 1},2024-03-13 0{n}:00,{20 + n // 4},1.{n},{wind},{wind}ish\n" for n, wind in enumerate(winds)]
+    assert list(read("Fridge,time,rh,v,from,weather\n" + "".join(rows)).table) == ["rh", "v"]
+
+
+def test_plots_beside_a_year_are_not_months(read):
+    rows = "".join(f"{year},{plot},{plot}.5\n" for year in (2001, 2002, 2003) for plot in (1, 2, 3))
+    (table,) = advised(read, "year,plot,yield\n" + rows, "may count months")
+    assert table.to_dict("list") == {"1": [1.5] * 3, "2": [2.5] * 3, "3": [3.5] * 3}
+
+
+def test_series_side_by_side_keep_their_own_times(read):
+    content = "time a,a,time b,b\n2024-03-13,1,2024-03-20,3\n2024-03-14,2,2024-03-21,4\n"
+    a, b = advised(read, content, "different times")
+    assert (list(a.index.day), list(a["a"]), list(b.index.day), list(b["b"])) == ([13, 14], [1, 2], [20, 21], [3, 4])
+
+
+def test_numbers_that_may_be_a_spreadsheets_days_say_so(read):
+    content = "time,v\n45322,1\n45322.5,2\n45323,3\n"
+    assert list(read(content).table.index) == [45322, 45322.5, 45323] and "excel" in read(content).notes[0]
+    assert list(read(content, time_format="excel").table.index) == list(pd.date_range("2024-01-31", None, 3, "12h"))
+    assert list(read(content.replace("time", "date"), time_format="number").table.index) == [45322, 45322.5, 45323]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "seconds"),
+    [
+        ("time,utc_offset,v\n2024-03-31 01:00,1,1\n2024-03-31 03:00,2,2\n2024-03-31 05:00,2,3\n", {}, [0, 3600, 10800]),
+        ("time,v\n23:00:00,1\n24:00:00,2\n100:00:00,3\n", {}, [0, 3600, 277200]),
+        (
+            "time,v\n2024-10-27 03:00,3\n2024-10-27 02:00,2\n2024-10-27 02:00,1\n",
+            {"timezone": "Europe/Prague"},
+            [0, 3600, 7200],
+        ),
+    ],
+)
+def test_offsets_stopwatches_and_a_reversed_autumn_keep_real_time(read, content, options, seconds):
+    readings = read(content, **options)
+    assert list(readings.elapsed) == seconds and readings.table.to_dict("list") == {"v": [1, 2, 3]}
+
+
+def test_a_trace_is_inspected_as_links_however_it_was_saved(file):
+    rows = "datetime,src,dst,pdr\n2020-01-01T00:00:00,a,b,1\n2020-01-01T00:00:10,a,b,0.5\n"
+    for first in ('{"node_count": 2}', '"{""node_count"": 2}",,,'):
+        assert "a b 0.75" in " ".join(inspect(file(f"{first}\n{rows}")).split())
 
 
 def test_options_name_a_sensor_by_several_columns_and_pick_a_quantity(read):

@@ -113,6 +113,11 @@ def test_graph_files_give_their_link_even_compressed(exports, tmp_path, name, en
         assert [arc[:2] for arc in read_network(path).arcs] == [tuple(ends)]
 
 
+def test_a_graph_is_told_by_its_content_in_utf16(exports, file):
+    path = file((exports / "node_link.json").read_text(), "graph.txt", "utf-16")
+    assert [arc[:2] for arc in read_network(path).arcs] == [("a", "b")]
+
+
 def test_a_link_to_an_unlisted_node_is_refused(file):
     with pytest.raises(InputError, match="not listed"):
         read_network(file('{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1}]}', "g.json"))

@@ -23,6 +23,8 @@ CLOCKS = [
     (["stamp"], ["%d %b %Y %H:%M"]),
     (["MESS_DATUM"], ["%Y%m%d%H%M"]),
     (["code"], ["%Y_%m_%d_%Hh%M"]),
+    (["timestamp"], ["%y%m%d%H%M"]),
+    (["when"], ["%a %b %d %H:%M:%S %Y"]),
     (["Date", "Time"], ["%m/%d/%Y", "%H:%M"]),
     (["Date", "Time"], ["%Y-%m-%d", "%H.%M.%S"]),
     (["Datum", "Čas"], ["%Y-%m-%d", "%I:%M:%S %p"]),

@@ -56,7 +56,7 @@ SPELLINGS = {
     "unknown time name": CLEAN.replace("time", "Aika"),
     "unnamed time": CLEAN.replace("time", ""),
     "date and time apart": CLEAN.replace("time", "Date,Time").replace(" ", ","),
-    **{f"missing as {mark}": CLEAN.replace(",\n", f",{mark}\n") for mark in ("NA", "#N/A", "-", "-9999")},
+    **{f"missing as {mark}": CLEAN.replace(",\n", f",{mark}\n") for mark in ("NA", "#N/A", "-", "-9999", "-99.9")},
     **{p: dated(p) for p in ("%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p", "%a, %d %b %Y %H:%M", "%Y%m%d%H%M", "%Y%m%d%H")},
     "hour and minute apart": CLEAN.replace("time", "date,hour,minute").replace(" ", ",").replace(":", ","),
     "time of day without a colon": CLEAN.replace("time", "date,time").replace(" ", ",").replace(":", ""),
