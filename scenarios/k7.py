@@ -28,7 +28,7 @@ def is_k7(source: Any) -> bool:
     """A spreadsheet may have quoted the line of JSON, of which nothing is needed."""
     with contextlib.suppress(InputError):
         text = read_text(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else ""
-        return re.match(r'"?\{.*\}[",]*\n.*datetime.*,', text) is not None
+        return re.match(r'(?i) *"?\{.*\}[",;\t ]*\n.*datetime', text) is not None
     return False
 
 

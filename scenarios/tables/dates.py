@@ -188,8 +188,7 @@ def parse_dates(texts: list[str], options: TableOptions, blame: Blame, notes: li
     if not halves:
         return _parsed(texts, options.date_order, blame, notes)
     pairs = [(halves[0], "PM"), ("AM", halves[0])] if len(halves) == 1 else [tuple(halves), tuple(halves[::-1])]
-    meanings = [options.am_pm] if options.am_pm else pairs
-    tried = {}
+    meanings, tried = [options.am_pm] if options.am_pm else pairs, {}
     for am, pm in meanings:
         own: list[str] = []
         spelled = [_in_english(text, {am: "AM", pm: "PM"}) for text in texts]

@@ -76,7 +76,8 @@ def digit_times(table: Table, column: int) -> dict[str, np.ndarray]:
 def refuse_false_numbers(table: Table, column: int, values: Floats) -> None:
     """As plain numbers, 0950 and 1000 would have a gap between them, and hour 0 would come before the last 23."""
     start = f"{table.source}: column {quoted(table.names[column])}"
-    suspect = table.keys[column] in DATE_NAMES or abs(np.sign(np.diff(values)).sum()) < len(values) - 1
+    unordered = abs(np.sign(np.diff(values)).sum()) < len(values) - 1
+    suspect = unordered or table.keys[column] in DATE_NAMES or values.min() > 2.1e9  # past today's Unix times
     even = 0 if suspect else max(fill(values) + 0.1, 0.8)
     if codes := [code for code, times in digit_times(table, column).items() if fill(times) > even]:
         raise Doubt(f"{start} runs on as dates or clocks do.", each("time_format", [*codes, "number"]))
