@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,11 @@ def _rows(path: str) -> Any:
 
     name, text = os.path.basename(path), io.StringIO(read_text(path))
     try:
-        rows = pd.read_csv(text, skiprows=1, dtype=str, skip_blank_lines=False, na_filter=False, index_col=False)
+        # pandas only warns as it cuts long rows short.
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            rows = pd.read_csv(text, skiprows=1, dtype=str, skip_blank_lines=False, na_filter=False, index_col=False)
+    except pd.errors.ParserWarning:
+        raise InputError(f"{name}: rows have more cells than line 2. Use commas only between cells.") from None
     except ValueError as error:
         raise InputError(f"{name} cannot be read as a K7 trace: {str(error).strip()}") from None
     rows = rows.set_axis(rows.index + 3).rename(columns=str.strip).fillna("").apply(lambda column: column.str.strip())

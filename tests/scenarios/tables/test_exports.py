@@ -250,6 +250,8 @@ def test_a_trace_is_inspected_as_links_however_it_was_saved(file):
     rows = "datetime,src,dst,pdr\n2020-01-01T00:00:00,a,b,1\n2020-01-01T00:00:10,a,b,0.5\n"
     for first in ('{"node_count": 2}', '"{""node_count"": 2}",,,'):
         assert "a b 0.75" in " ".join(inspect(file(f"{first}\n{rows}")).split())
+    with pytest.raises(InputError, match="more cells than line 2"):
+        inspect(file("{}\ndatetime,src,dst,pdr\n2020-01-01T00:00:00,a,b,0,5\n"))
 
 
 def test_options_name_a_sensor_by_several_columns_and_pick_a_quantity(read):
