@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from .advice import Doubt, each, with_advice
 from .loading import Loader
-from .options import TableOptions, checked_options, option
+from .options import TableOptions, option
 from .rows import Rows
 from .table import Source, Table
 from .values import numbers
@@ -37,7 +37,7 @@ def read_links(source: Source, *, options: TableOptions | None = None) -> pd.Dat
     def describe(links: pd.DataFrame) -> str:
         return f"{len(links):,} links, the first from {quoted(links.sender[0])} to {quoted(links.receiver[0])}"
 
-    return with_advice(lambda tried: _links(load, tried), checked_options(options), describe)
+    return with_advice(lambda tried: _links(load, tried), options, describe)
 
 
 def _links(load: Loader, options: TableOptions) -> pd.DataFrame:
@@ -45,25 +45,21 @@ def _links(load: Loader, options: TableOptions) -> pd.DataFrame:
     if table.from_file and options.header is None and not options.columns and _header_is_a_link(table):
         table = load(options.model_copy(update={"header": 0}))
     if table.from_file and not table.has_header:
-        table.notes.append(f"There is no header, so line {table.lines[0]} is the first link.")
+        table.note(f"There is no header, so line {table.lines[0]} is the first link.")
     table = table.without_empty_rows()
     _refuse_matrix(table)
     sender, receiver, chance = _columns(table)
     table.note_ignored((sender, receiver, chance), "describing links")
-    links = pd.DataFrame(
-        {
-            "sender": table.labels(sender),
-            "receiver": table.labels(receiver),
-            "probability": np.nan if chance is None else _probabilities(table, chance),
-            "line": table.lines,
-        }
-    )
+    links = pd.DataFrame({"sender": table.labels(sender), "receiver": table.labels(receiver)})
+    links = links.assign(probability=np.nan if chance is None else _probabilities(table, chance), line=table.lines)
     links = links.drop_duplicates(["sender", "receiver", "probability"])
     if (clash := links.duplicated(["sender", "receiver"])).any():
         row = clash.idxmax()
         raise InputError(
             f"{table.source}, {table.place(row)}: the link from {quoted(links.sender[row])} to "
             f"{quoted(links.receiver[row])} is a duplicate with another probability. Keep only one."
+            + " Links that change in time need a K7 trace, whose first line is JSON."
+            * ("datetime" in table.keys)
         )
     links = links.reset_index(drop=True)
     links.attrs["notes"] = table.notes
@@ -114,15 +110,12 @@ def _columns(table: Table) -> tuple[int, int, int | None]:
         sender, receiver = table.find([one]), table.find([other])
         if sender is not None and receiver is not None:
             return sender, receiver, table.find(PROBABILITY)
+    shared = count > 1 and (len(table.lines) == 1 or not set(table.distinct(0)).isdisjoint(table.distinct(1)))
     raise Doubt(
         f"{table.source} needs the columns sender and receiver, and optionally probability, "
         f"but has {table.column_list() if table.has_header else f'{count} without a header'}.",
-        each("columns", [table.names[:n] for n in (3, 2) if count >= n and _share_names(table)]),
+        each("columns", [table.names[:n] for n in (3, 2) if count >= n and shared]),
     )
-
-
-def _share_names(table: Table) -> bool:
-    return len(table.lines) == 1 or not set(table.distinct(0)).isdisjoint(table.distinct(1))
 
 
 def _probabilities(table: Table, column: int) -> Floats:

@@ -6,18 +6,11 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from .advice import Doubt, Remedy
-from .dates import CLOCK, OTHER_CLOCK, ZONES, bare_digits, compact_dates
-from .table import Table, remembered
+from .dates import CLOCK, OTHER_CLOCK, ZONES
+from .numeric_times import in_order, is_compact, is_serial
+from .table import Table
 from .values import plain_numbers
-from .words import (
-    SENSOR_NAMES,
-    STAMP_NAMES,
-    TIME_NAMES,
-    is_date,
-    is_number,
-    names_sensors,
-    quoted,
-)
+from .words import SENSOR_NAMES, STAMP_NAMES, TIME_NAMES, is_date, is_number, names_sensors, quoted
 
 # The column of each part. "time" is a whole time or a bare date; "lead" and "middle" are day and month in any order.
 Parts = dict[str, int]
@@ -39,23 +32,20 @@ CLOCK_LIKE = re.compile(r"(?:[^\x00-\x7f]{1,4} ?)?\d\d?:\d\d[\d:.,]*(?:\D{0,12}|
 
 
 def clock_columns(table: Table) -> list[int]:
-    samples = map(table.sample, range(len(table.names)))
-    return [
-        j for j, cell in enumerate(samples) if CLOCK.match(cell) or CLOCK_LIKE.fullmatch(cell) or _is_clock(table, j)
-    ]
+    return [j for j in range(len(table.names)) if _is_clock(table, j)]
 
 
 def _is_clock(table: Table, column: int) -> bool:
-    """Whether a column that is named as a time, and follows a date, is written 22.30, 22h30 or 2230 UTC."""
+    """Written 22.30, 22h30 or 2230 UTC, a clock must be named as a time and follow a date."""
+    if CLOCK.match(table.sample(column)) or CLOCK_LIKE.fullmatch(table.sample(column)):
+        return True
     if not column or table.keys[column] not in (*TIME_NAMES - STAMP_NAMES, *SPELLINGS["hour"]):
         return False
     if not OTHER_CLOCK.fullmatch(table.sample(column)) or not is_date(table.sample(column - 1)):
         return False
     cells = [cell for cell in table.distinct(column) if cell]
     quarters = all(cell.endswith((".00", ".25", ".50")) for cell in cells)  # of decimal hours
-    return all(map(OTHER_CLOCK.fullmatch, cells)) and not (
-        quarters and all(map(is_number, cells)) and not is_date(cells[0])
-    )
+    return all(map(OTHER_CLOCK.fullmatch, cells)) and not (quarters and is_number(cells[0]) and not is_date(cells[0]))
 
 
 def _named(table: Table, part: str, taken: Parts) -> int | None:
@@ -93,12 +83,7 @@ def unnamed_date(table: Table) -> Parts:
     """A column of years, and neighbours that run on with it as months and days do."""
     for j in range(len(table.names)):
         years = table.whole(j)
-        if (
-            years is None
-            or years.min() < 1800
-            or years.max() > 2100
-            or np.median(np.abs(np.diff(years, prepend=0))) > 1
-        ):
+        if years is None or years.min() < 1800 or years.max() > 2100 or np.median(abs(np.diff(years, prepend=0))) > 1:
             continue
         layouts = [
             {"year": j, "month": j + 1, "day": j + 2},
@@ -123,6 +108,17 @@ def unnamed_date(table: Table) -> Parts:
     return {}
 
 
+def is_day_and_hour(table: Table, first: int) -> bool:
+    """Whether a column and the next count on together, as a day of the year and its hours do."""
+    days = _within(table, first, "doy") if first + 2 < len(table.names) else None
+    if days is None or (hours := as_hours(table, first + 1)) is None:
+        return False
+    named = table.keys[first] in SPELLINGS["doy"]
+    steps = abs(np.diff(np.unique(days * 24 + hours))).round(4)
+    even = len(steps) > 3 and steps.min() < 24 and (steps == steps.min()).mean() >= 0.6
+    return bool(even and in_order(days * 24 + hours) and (named or (np.ptp(days) and hours.max() > 12)))
+
+
 def listing_parts(table: Table, parts: Parts) -> Remedy:
     return {"time_column": [table.names[j] for j in parts.values()]}
 
@@ -135,13 +131,6 @@ def counted(table: Table, parts: Parts) -> Ints | None:
             return None
         count = count * 1000 + values
     return count
-
-
-def in_order(values: Ints | Floats) -> bool:
-    """Whether values mostly rise, or mostly fall. In a long table they start again for each sensor."""
-    steps = np.diff(values)
-    rises, falls = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
-    return 2 * rises <= falls or 6 * rises <= len(values)
 
 
 def as_hours(table: Table, column: int) -> Floats | None:
@@ -163,28 +152,25 @@ def time_of_day(table: Table, date: Parts) -> Parts:
     last = max(date.values())
     if clocks := clock_columns(table):
         return {"clock": min(clocks, key=lambda j: (j != last + 1, j))}
+
+    def wide(column: int) -> bool:  # hours with their minutes
+        return any(len(cell) > 2 for cell in table.distinct(column))
+
     parts: Parts = {}
     for part in ("hour", "minute", "second"):
         column = _named(table, part, date | parts)
         if column is None and part == "hour":
             timed = (j for j, name in enumerate(table.keys) if name in TIME_NAMES and j not in date.values())
-            column = next((j for j in timed if as_hours(table, j) is not None and _is_wide(table, j)), None)
+            column = next((j for j in timed if as_hours(table, j) is not None and wide(j)), None)
         if column is None and _carries(table, date | parts, last + 1, part):
             column = last + 1
-            table.notes.append(
-                f"Column {quoted(table.names[column])} runs on as a clock does, and was read as {part}s."
-            )
+            table.note(f"Column {quoted(table.names[column])} runs on as a clock does, and was read as {part}s.")
         if column is None:
             break
         parts[part], last = column, column
-        if part == "hour" and _is_wide(table, column):
+        if part == "hour" and wide(column):
             break
     return parts
-
-
-def _is_wide(table: Table, column: int) -> bool:
-    """Whether a column of hours holds the minutes too."""
-    return any(len(cell) > 2 for cell in table.distinct(column))
 
 
 def _carries(table: Table, higher: Parts, column: int, part: str) -> bool:
@@ -216,17 +202,18 @@ def is_padded(table: Table, column: int, part: str) -> bool:
 
 def as_listed(table: Table, columns: list[int]) -> Parts:
     """The parts that the option lists: the date's first, and then the clock's."""
-    if table.options.time_format:
+    if table.options.time_codes:
         return {f"part {n}": j for n, j in enumerate(columns)}
     first, second = columns[:2]
+    numbered = table.whole(second) is not None
     year_last = len(table.text(columns[:3][-1])[0]) == 4 > len(table.text(first)[0])
-    if is_date(table.sample(first)) or is_compact(table, first):
+    if is_date(table.sample(first)) or is_compact(table, first) or is_serial(table, first):
         date = ["time"]
+    elif len(columns) == 2 and second == first + 1 and is_day_and_hour(table, first):
+        date = ["doy"]
     elif len(columns) > 2 and (year_last or table.options.date_order in ("dmy", "mdy")):
         date = ["lead", "middle", "year"]
-    elif table.keys[second] in SPELLINGS["doy"] or (
-        table.whole(second) is not None and counted(table, {"month": second}) is None
-    ):
+    elif table.keys[second] in SPELLINGS["doy"] or (numbered and _within(table, second, "month") is None):
         date = ["year", "doy"]
     else:
         date = ["year", "month", "day"]
@@ -239,30 +226,3 @@ def as_listed(table: Table, columns: list[int]) -> Parts:
             raise Doubt(f"{table.source}: column {quoted(table.names[j])} is one part of the time too many.")
         parts[part] = j
     return parts
-
-
-@remembered
-def is_compact(table: Table, column: int) -> bool:
-    """Whether a column holds dates such as 20240331 or 2024033114."""
-    cells = filter(None, table.head(column))
-    if not any(re.fullmatch(r"\d{8,14}(?::\d\d)?", bare_digits(cell)) for cell in cells):
-        return False
-    return bool(compact_dates([cell for cell in table.distinct(column)[:1000] if cell]))
-
-
-def is_unix(table: Table, column: int) -> bool:
-    """Whether a column counts on in seconds since 1970, or in thousandths, millionths or billionths of them."""
-    if not re.fullmatch(r"(?:1\d|20)\d{8}(?:\d{3}){0,3}(?:[.,]\d*)?", table.sample(column, numbers=True)):
-        return False
-    values = plain_numbers(table, column)
-    return values is not None and bool(0 < np.ptp(values) < values.min() / 2) and runs_on(table, column)
-
-
-def runs_on(table: Table, column: int) -> bool:
-    values = plain_numbers(table, column)
-    if values is None or not (steps := np.diff(values)).any():
-        return False
-    # Readings rise and fall about equally often, and a long table's times fall once for each sensor.
-    rises, falls = steps[steps > 0], -steps[steps < 0]
-    few, many = sorted([rises, falls], key=len)
-    return not len(few) or (in_order(values) and bool(few.min() > np.ptp(values) / 2))
