@@ -84,7 +84,9 @@ def silenced(scenario: Scenario) -> Scenario | None:
 
 
 def measure_alone(silent: Scenario, execution: Execution) -> Measurement | None:
-    return measure(prepare(silent), replace(execution, engine="batch"), lambda _: None)
+    """It needs no SimPy. Under MPI its sensors are spread too, since one rank may have no room for all."""
+    engine = "mpi" if execution.engine == "mpi" else "batch"
+    return measure(prepare(silent), replace(execution, engine=engine), lambda _: None)
 
 
 def add_alone(measurement: Measurement, alone: Measurement) -> None:
