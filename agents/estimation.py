@@ -34,6 +34,7 @@ class Estimation(NamedTuple):
     number_bits: float
     offsets: Floats  # see `Node`
     stamped: bool  # whether a message may be used in a later epoch, and so must carry its own
+    records_covariance: bool = True
 
     @method
     def begin(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
@@ -60,7 +61,7 @@ class Estimation(NamedTuple):
     @method
     def conclude(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
         node = _node(self, memory, me, epoch)
-        note_update(record, node.estimate, node.reading[FAULT], self.model.size)
+        note_update(record, node.estimate, node.reading[FAULT], self.records_covariance, self.model.size)
         node.reading[PRIOR] = next_prior(self.filter.chain, node.reading[FAULT])
         predict(self.model, epoch, memory)
 

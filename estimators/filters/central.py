@@ -59,7 +59,7 @@ class CentralFilter(NamedTuple):
             note_prediction(self.records[t, 0], estimate, model.size)
             if not _update_pooled(self, t):
                 _update(self, t, span.first + t)
-            note_update(self.records[t, 0], estimate, np.nan, model.size)
+            note_update(self.records[t, 0], estimate, np.nan, True, model.size)
             predict(model, span.first + t, estimate)
         return False
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel
-from ...core.jit.memory import Size, length, view
+from ...core.jit.memory import Size, length, unrolled, view
 from ...core.jit.rows import copy
 from ..models import factors
 from ..models.linear import copy_estimate, estimate_length, unpack
@@ -28,8 +28,12 @@ def note_prediction(record: Floats, estimate: Floats, size: Size) -> None:
 
 
 @kernel
-def note_update(record: Floats, estimate: Floats, fault: float, size: Size) -> None:
-    copy_estimate(record, estimate, size)
+def note_update(record: Floats, estimate: Floats, fault: float, whole: bool, size: Size) -> None:
+    """Unless `whole`, a large covariance is left out: copying it costs as much as a reading does."""
+    if whole or unrolled(size):
+        copy_estimate(record, estimate, size)
+    else:
+        copy(record, estimate, size)
     record[estimate_length(size) + OWN_FAULT] = fault
 
 

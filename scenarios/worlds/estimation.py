@@ -75,6 +75,8 @@ class EstimationSetup:
 
     def world(self, streams: Streams, alive: Bools) -> World:
         task, state, (stretch, sensors) = self.task, self.state, alive.shape
+        if self.replay and not (self.target or state.places):  # then nothing is scored by it
+            task = task._replace(records_covariance=False)
         if self.moves_origin:
             task = task._replace(model=task.model._replace(inputs=np.zeros((self.horizon, state.size))))
         width, replay = length(task.model.width), self.replay

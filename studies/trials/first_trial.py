@@ -55,9 +55,13 @@ class Recording:
         self.tracks.add(span, self.outputs)
         (given, _, _, records), scene, now = self.outputs.stretch, self.outputs.scene, slice(span.epochs)
         known = Records.of(records[now], self.estimation.task.model.size)
-        sd = np.sqrt(((self.places @ known.covariance) * self.places).sum(axis=-1))
-        own = np.concatenate([known.mean, known.fault[..., None], known.mean @ self.places.T, sd], axis=-1)
-        if (rows := self.placement.gather(own)) is None:
+        columns = [known.mean, known.fault[..., None]]
+        if len(self.places):
+            columns += [
+                known.mean @ self.places.T,
+                np.sqrt(((self.places @ known.covariance) * self.places).sum(axis=-1)),
+            ]
+        if (rows := self.placement.gather(np.concatenate(columns, axis=-1))) is None:
             return False
         n, shown = self.n, self.map.shape[2]
         rows[..., n][np.isnan(given[now]).all(axis=2)] = np.nan

@@ -22,6 +22,8 @@ class Placement(NamedTuple):
         return cls(ranks, owners, np.flatnonzero(owners == ranks.rank), owners.argsort(stable=True).argsort())
 
     def gather(self, own: Floats) -> Floats | None:
-        """From each rank's (epochs, agents, ...), the leader's (epochs, sensors, ...)."""
+        """From each rank's (epochs, agents, ...), the leader's (epochs, sensors, ...). That may be `own` itself."""
+        if self.ranks.size == 1:
+            return own
         parts = list(self.ranks.collect(own))
         return np.concatenate(parts, axis=1).take(self.order, axis=1) if parts else None
