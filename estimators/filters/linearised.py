@@ -2,7 +2,8 @@
 
 A sensor reads y = h(x) + C x + v, where C holds what is linear: its offset, or all of a linear sensor. Whoever updates
 turns each reading that it holds into a linear one, and hands those to the filter. A *linearised* reading has the
-values y - h(x0) + H x0, and after them its own matrices: H + C, and the noise. It never leaves the agent.
+values y - h(x0) + H x0, and after them its own matrices: H + C, the noise and, if unscented, the line's bends. It never
+leaves the agent.
 """
 
 import math
@@ -12,11 +13,12 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.jit.decorators import kernel, method
-from ...core.jit.memory import length, scratch, view
-from ...core.jit.rows import add_scaled, dot
+from ...core.jit.memory import clear, length, scratch, view
+from ...core.jit.rows import add_scaled, copy, dot
 from ..models.geometry import Geometry, within_sight
 from ..models.linear import (
     FAULT,
+    ROUNDING,
     SENSOR,
     VALUES,
     LinearModel,
@@ -96,13 +98,18 @@ class NonlinearSensing(NamedTuple):
 
 @kernel
 def _row_length(model: LinearModel) -> int:
-    return reading_length(model) + length(model.width) * (length(model.size) + length(model.width))
+    return reading_length(model) + length(model.width) * (2 * length(model.size) + length(model.width) + 1)
 
 
 @kernel
 def _matrices(model: LinearModel, row: Floats) -> tuple[Floats, Floats]:
     m, first = model.width, reading_length(model)
     return view(row, first, m, model.size), view(row, first + length(m) * length(model.size), m, m)
+
+
+@kernel
+def _bends(model: LinearModel, row: Floats, count: int) -> Floats:
+    return view(row, _row_length(model) - length(model.width) * count, model.width, count)
 
 
 @kernel
@@ -122,12 +129,19 @@ def _update(
     copy_estimate(prior, estimate, size)
     copy_estimate(point, estimate, size)
     P, stride, last = unpack(prior, size)[1], 1.0, math.inf
+    shared = scratch(sensing.law.reach + 1, length(size) + sensing.law.reach + 2)
     for left in range(sensing.passes - 1, -1, -1):
         for r in range(len(readings)):
             _linearise(sensing, model, epoch, point, readings[r], rows[r])
         for r in range(len(readings)):
             if not local.update(model, epoch, estimate, rows, r):
                 break
+            if sensing.unscented:
+                if r == 0:
+                    clear(view(shared, 0, shared.size), shared.size)
+                if not (local.judges and rows[r, FAULT] > 0.5):
+                    _learn_misses(model, rows[r], shared)
+                _allow_for_misses(model, rows[r + 1], shared)
         step = 0.0
         for i in range(sensing.law.reach if left else 0):
             step += (estimate[i] - point[i]) ** 2 / P[i, i] if P[i, i] else 0.0
@@ -144,16 +158,59 @@ def _linearise(
     sensing: NonlinearSensing, model: LinearModel, epoch: int, point: Floats, reading: Floats, row: Floats
 ) -> None:
     size, sensor, values = model.size, int(reading[SENSOR]), scratch(model.width)
-    H, R = _matrices(model, row)
+    (H, R), bends = _matrices(model, row), _bends(model, row, sensing.law.reach + 1)
     C = sensor_matrix(model.observation, epoch, sensor, model.width, size)
     noise = sensor_matrix(model.noise, epoch, sensor, model.width, model.width)
     copy_reading(row, reading, model)
-    fit_line(sensing.law, epoch, sensor, point, sensing.unscented, Line(values, H, R), size)
+    fit_line(sensing.law, epoch, sensor, point, sensing.unscented, Line(values, H, bends), size)
     for i in range(length(model.width)):
         innovation = sensing.law.wrapped(sensor, i, reading[VALUES + i] - values[i] - dot(C[i], point, size))
         add_scaled(H[i], C[i], 1.0, size)
-        add_scaled(R[i], noise[i], 1.0, model.width)
+        copy(R[i], noise[i], model.width)
+        for j in range(length(model.width) if sensing.unscented else 0):
+            R[i, j] += dot(bends[i], bends[j], bends.shape[1])
         row[VALUES + i] = innovation + dot(H[i], point, size)
+
+
+@kernel
+def _allow_for_misses(model: LinearModel, row: Floats, shared: Floats) -> None:
+    """Take out of an unscented reading what the earlier ones tell of its miss, so that its noise is independent.
+
+    All lines miss by their bends B times the same z ~ N(0, I). Given the state and the earlier readings, z has the
+    mean g - G x and the covariance I - K, and `shared` is [G K g]. The bends become the miss's covariance with z.
+    """
+    n, q = length(model.size), len(shared)
+    (H, R), B, told = _matrices(model, row), _bends(model, row, q), scratch(shared.shape[1])
+    for i in range(length(model.width)):
+        clear(told, len(told))
+        for k in range(q):
+            add_scaled(told, shared[k], B[i, k], len(told))
+        add_scaled(H[i], told, -1.0, model.size)
+        row[VALUES + i] -= told[n + q]
+        for j in range(i, length(model.width)):
+            R[i, j] = R[j, i] = R[i, j] - dot(view(told, n, q), B[j], q)
+        add_scaled(B[i], view(told, n, q), -1.0, q)
+
+
+@kernel
+def _learn_misses(model: LinearModel, row: Floats, shared: Floats) -> None:
+    """The Kalman update of z with a reading that has been through `_allow_for_misses`, one value at a time."""
+    n, m, q = length(model.size), length(model.width), len(shared)
+    (H, R), B = _matrices(model, row), _bends(model, row, q)
+    end = n + q + 1  # of the columns that are laid out as in `shared`; the noise follows
+    lines = scratch(m, end + m)
+    for i in range(m):
+        copy(lines[i], H[i], model.size)
+        copy(view(lines[i], n, q), B[i], q)
+        copy(view(lines[i], end, m), R[i], m)
+        lines[i, n + q] = row[VALUES + i]
+        lines[i, end + i] += row[ROUNDING]
+    for i in range(m):
+        if not math.isnan(row[VALUES + i]):
+            for k in range(q):
+                add_scaled(shared[k], lines[i], lines[i, n + k] / lines[i, end + i], end)
+            for j in range(i + 1, m):
+                add_scaled(lines[j], lines[i], -lines[j, end + i] / lines[i, end + i], end + m)
 
 
 def sensor_tangent(model: LinearModel, epoch: int, sensor: int, state: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, method
 from ...core.jit.memory import Size, clear, length, scratch, view
-from ...core.jit.rows import copy, dot
+from ...core.jit.rows import copy, dot, total
 from .linear import LinearModel, matrix_at, phase, propagate, unpack
 
 # Van der Merwe's sigma points with alpha = 1, beta = 2 and kappa = 3 - n, whose covariance cannot turn negative.
@@ -30,11 +30,14 @@ class Law(Protocol):
 
 
 class Line(NamedTuple):
-    """Near x0, a law is about values + slope (x - x0), and misses that with the covariance `scatter`."""
+    """Near x0, a law is about values + slope (x - x0), and misses that by `bends` times standard normal numbers.
 
-    values: Floats
-    slope: Floats
-    scatter: Floats
+    Those numbers are the same for all laws that were fitted to one estimate. A tangent leaves `bends` unwritten.
+    """
+
+    values: Floats  # (m,)
+    slope: Floats  # (m, n)
+    bends: Floats  # (m, reach + 1)
 
 
 @kernel
@@ -46,9 +49,8 @@ def wrap(angle: float) -> float:
 @kernel
 def fit_line(law: Law, epoch: int, who: int, estimate: Floats, unscented: bool, line: Line, size: Size) -> None:
     """The tangent at the estimate's mean, or the regression through its sigma points."""
-    values, slope, scatter = line
+    values, slope, _ = line
     clear(view(slope, 0, slope.size), slope.size)
-    clear(view(scatter, 0, scatter.size), scatter.size)
     law.evaluate(epoch, who, estimate, values)
     if unscented:
         _regress(law, epoch, who, estimate, line, size)
@@ -59,30 +61,25 @@ def fit_line(law: Law, epoch: int, who: int, estimate: Floats, unscented: bool, 
 @kernel
 def _regress(law: Law, epoch: int, who: int, estimate: Floats, line: Line, size: Size) -> None:
     """With a triangular root, the sigma points beyond the law's reach all give the central value, and are spared."""
-    (mean, P), (values, slope, scatter) = unpack(estimate, size), line
+    (mean, P), (values, slope, bends) = unpack(estimate, size), line
     d, m, far = law.reach, len(values), math.sqrt(_SPREAD)
-    root, point, seen, bend, shift = scratch(d, d), scratch(size), scratch(m), scratch(m), scratch(m)
+    root, point, seen = scratch(d, d), scratch(size), scratch(m)
     _cholesky(root, P)
-    clear(shift, m)
+    clear(view(bends, 0, bends.size), bends.size)
     for j in range(d):
-        clear(bend, m)
         for sign in range(-1, 2, 2):
             copy(point, mean, size)
             for k in range(j, d):
                 point[k] += sign * far * root[k, j]
             law.evaluate(epoch, who, point, seen)
             for i in range(m):
-                half = law.wrapped(who, i, seen[i] - values[i]) / 2
-                slope[i, j] += sign * half / far
-                bend[i] += half
-        for i in range(m):
-            shift[i] += bend[i] / _SPREAD
-            for k in range(m):
-                scatter[i, k] += bend[i] * bend[k] / _SPREAD
+                change = law.wrapped(who, i, seen[i] - values[i]) / (2 * far)
+                slope[i, j] += sign * change
+                bends[i, j] += change
     for i in range(m):
-        values[i] += shift[i]
-        for k in range(m):
-            scatter[i, k] += (_BETA - 1) * (shift[i] * shift[k])
+        shift = total(bends[i], d) / far
+        values[i] += shift
+        bends[i, d] = math.sqrt(_BETA - 1) * shift
         for j in range(d - 1, -1, -1):  # from a slope along the root's columns to one along the axes
             for k in range(j + 1, d):
                 slope[i, j] -= slope[i, k] * root[k, j]
@@ -117,16 +114,16 @@ class NonlinearMotion(NamedTuple):
     @method
     def forecast(self, model: LinearModel, epoch: int, estimate: Floats) -> None:
         size, n, d = model.size, length(model.size), self.law.reach
-        F, Q, u, scatter = scratch(size, size), scratch(size, size), scratch(size), scratch(d, d)
+        F, Q, u, bends = scratch(size, size), scratch(size, size), scratch(size), scratch(d, d + 1)
         clear(view(F, 0, n * n), n * n)
-        fit_line(self.law, epoch, 0, estimate, self.unscented, Line(view(u, 0, d), view(F, 0, d, size), scatter), size)
+        fit_line(self.law, epoch, 0, estimate, self.unscented, Line(view(u, 0, d), view(F, 0, d, size), bends), size)
         noise, inputs = matrix_at(model.process_noise, epoch, size), model.inputs[phase(model.inputs, epoch)]
         for i in range(n):
             copy(Q[i], noise[i], size)
             if i < d:
                 u[i] += inputs[i] - dot(F[i], estimate, size)
-                for j in range(d):
-                    Q[i, j] += scatter[i, j]
+                for j in range(d if self.unscented else 0):
+                    Q[i, j] += dot(bends[i], bends[j], d + 1)
             else:
                 u[i], F[i, i] = inputs[i], 1.0
         propagate(estimate, F, Q, u, size)

@@ -40,10 +40,8 @@ def test_the_extended_filter_matches_filterpy(keys):
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize("keys", WORLDS)
-@pytest.mark.parametrize("kind", ["range", "range-bearing", "rssi"])
-def test_the_unscented_filter_matches_filterpy(kind, keys):
-    world = Tracked([kind], **keys)
+def assert_unscented(world, found):
+    """Against FilterPy's filter of the stacked values, where a missing one always reads 0 with a noise of its own."""
     n = len(world.mean)
     points = MerweScaledSigmaPoints(n, alpha=1, beta=2, kappa=3 - n)
 
@@ -54,12 +52,38 @@ def test_the_unscented_filter_matches_filterpy(kind, keys):
         n, len(world.R), 1, world.read, world.move, points, z_mean_fn=mean_reading, residual_z=world.residual
     )
     ukf.x, ukf.P, ukf.Q, ukf.R = world.mean.copy(), world.P.copy(), world.Q, world.R
-    for y, mean, covariance, _ in zip(world.y, *filtered(world, {"filter.linearise": "unscented"}), strict=True):
+    for y, mean, covariance, _ in zip(world.y, *found, strict=True):
         ukf.sigmas_f = points.sigma_points(ukf.x, ukf.P)
-        ukf.update(y)
+        seen = ~np.isnan(y)
+        R = world.R * np.outer(seen, seen) + np.diag(~seen)
+        ukf.update(np.nan_to_num(y), R, hx=lambda x, seen=seen: world.read(x) * seen)
         np.testing.assert_allclose(mean, ukf.x, rtol=0, atol=1e-9)
         np.testing.assert_allclose(covariance, ukf.P, rtol=0, atol=1e-9)
         ukf.predict()
+
+
+@pytest.mark.parametrize("keys", WORLDS)
+@pytest.mark.parametrize("kinds", [["range"], ["range-bearing"], ["rssi"], list(SITES)])
+def test_the_unscented_filter_matches_filterpy(kinds, keys):
+    world = Tracked(kinds, **keys)
+    assert_unscented(world, filtered(world, {"filter.linearise": "unscented"}))
+
+
+def test_the_unscented_filter_takes_missing_values_and_correlated_noise():
+    world = Tracked(["rssi", "range-bearing", "range", "bearing"], epochs=5)
+    world.R[1, 2] = world.R[2, 1] = 0.007
+    for y, value in zip(world.y, range(5), strict=True):
+        y[value] = np.nan
+    assert_unscented(world, filtered(world, {"filter.linearise": "unscented", "sensors[1].noise": world.R[1:3, 1:3]}))
+
+
+def test_a_rejected_reading_tells_nothing_of_the_other_sensors_misses():
+    world = Tracked(epochs=3)
+    world.y[0][0] = 1e12
+    trusting = {"kind": "markov", "probability": 1e-30, "persistence": 0.0, "recovery": 0.0}
+    found = filtered(world, {"filter": trusting | {"linearise": "unscented"}})
+    world.y[0][0] = np.nan
+    assert_unscented(world, found)
 
 
 @pytest.mark.parametrize("keys", WORLDS[::3])
