@@ -14,7 +14,6 @@ from ..estimators.filters.kalman import Kalman
 from ..estimators.filters.records import Records
 from ..estimators.models.linear import LinearModel, LinearSensing, factored, for_factors, is_linear, pack
 from ..estimators.models.precision import WIDE, coupled, exact_sensors, first_contradiction, width
-from ..estimators.models.start import FirstReadings
 from .checks import Notice
 from .first_fix import first_fix, first_readings
 from .models.base import ModelOptions, StartOptions, StateModel
@@ -36,33 +35,32 @@ class Start(NamedTuple):
 def fit_prior(
     options: ModelOptions, sites: Sites, state: StateModel, model: LinearModel, replay: Replay
 ) -> tuple[StateModel, list[Notice]]:
-    """A default prior that is far from the first readings moves to them. A stated one stays, with a warning."""
+    """A default prior that is far from the first readings moves to them. A stated one stays, with a warning.
+
+    Nonlinear sensors are linearised at the mean, so for them a default one moves even if the prior covers the target.
+    """
+    given, linear = options.model_fields_set, isinstance(model.sensing, LinearSensing)
+
+    def moved(changes: dict[str, Any], why: str, keys: str) -> tuple[StateModel, list[Notice]]:
+        start = replace(options.model_copy(update=changes).build(sites), dimensions=state.dimensions)
+        where = listing(f"{value:.6g}" for value in start.mean)
+        text = f"{why} the first readings. The filters start from those, at {where}. To choose, set {keys}."
+        return start, [Notice("prior-moved", text, warns=False)]
+
+    if not (linear or "initial_mean" in given) and (fix := first_fix(model, state, replay.heard)):
+        changes = dict(zip(options.prior_keys, fix, strict=True))
+        return moved(changes, "The target's position was fitted to", "model.initial_mean")
     early = first_readings(model, state, replay.heard)
     # In a field or a grid, sensors vouch for each other through the prior, so one that is far off is merely faulty.
     distance = early.distance(lone=isinstance(options, StartOptions) and is_linear(model))
     if not distance:
         return state, []
-    gap = f"is {distance:,.0f} standard deviations from the first readings"
+    gap = f"is {distance:,.0f} standard deviations from"
     keys = " and ".join(f"model.{key}" for key in options.prior_keys)
-    stated = not options.model_fields_set.isdisjoint(options.prior_keys)
-    if not stated and (fitted := _fitted(options, state, model, early, replay)):
-        state = replace(options.model_copy(update=fitted).build(sites), dimensions=state.dimensions)
-        where = listing(f"{value:.6g}" for value in state.mean)
-        text = f"The default prior did not fit: it {gap}. The filters start from those, at {where}. To choose, set"
-        return state, [Notice("prior-moved", f"{text} {keys}.", warns=False)]
-    text = f"The prior {gap}. Early estimates will be biased, and a robust filter may reject healthy readings."
-    return state, [Notice("prior-far-off", f"{text} Check {keys}.")]
-
-
-def _fitted(
-    options: ModelOptions, state: StateModel, model: LinearModel, early: FirstReadings, replay: Replay
-) -> dict[str, Any]:
-    if isinstance(model.sensing, LinearSensing):
-        return options.fitted_to(early)
-    if (fix := first_fix(model, state.mean, replay.heard, state.dimensions)) is None:
-        return {}
-    mean, covariance = (np.pad(part, (0, state.size - state.dimensions)) for part in fix)
-    return {"initial_mean": mean, "initial_covariance": state.covariance + covariance}
+    if linear and given.isdisjoint(options.prior_keys) and (fitted := options.fitted_to(early)):
+        return moved(fitted, f"The default prior did not fit: it {gap}", keys)
+    harm = "Early estimates will be biased, and a robust filter may reject healthy readings."
+    return state, [Notice("prior-far-off", f"The prior {gap} the first readings. {harm} Check {keys}.")]
 
 
 def starting_estimates(

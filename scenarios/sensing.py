@@ -21,6 +21,8 @@ from .schema import Settings
 from .sensor_kinds import kind_of, tables_of
 from .sites import Sites
 
+_FLAT = 0.01  # a layout's thickness over its length, below which a mirror image fits about as well
+
 
 def sensed_model(
     settings: Settings, options: ModelOptions, sites: Sites, tracks: Floats | None = None
@@ -96,7 +98,7 @@ def _check_layout(geometry: Geometry) -> Iterator[Notice]:
     if kinds == {BEARING} and d == 3:
         raise InputError("sensors read only bearings, which say nothing of z. Add ranges, or use 2 dimensions.")
     spans = np.linalg.svd(points - points[0], compute_uv=False)
-    rank = int((spans > 1e-9 * spans.max()).sum())
+    rank = int((spans > _FLAT * spans.max()).sum())
     if rank == 0 and d > 1 and (BEARING not in kinds or kinds == {BEARING}):
         text = f"{'bearings' if BEARING in kinds else 'distances'} from one place cannot fix the target's position"
         if len(points) > 1:
@@ -106,4 +108,4 @@ def _check_layout(geometry: Geometry) -> Iterator[Notice]:
     elif rank < d and BEARING not in kinds:
         shape = ("at one point", "on one line", "in one plane")[rank]
         text = "so distances cannot tell the target from its mirror image. The filters keep to the side they start on."
-        yield Notice("geometry", f"The sensors stand {shape}, {text}")
+        yield Notice("geometry", f"The sensors stand {shape}, or nearly, {text}")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.jit.decorators import kernel, method
+from ...core.jit.decorators import accessor, kernel, method
 from ...core.jit.memory import clear, length, scratch, view
 from ...core.jit.rows import add_scaled, copy, dot
 from ..models.geometry import Geometry, within_sight
@@ -107,7 +107,7 @@ def _matrices(model: LinearModel, row: Floats) -> tuple[Floats, Floats]:
     return view(row, first, m, model.size), view(row, first + length(m) * length(model.size), m, m)
 
 
-@kernel
+@accessor
 def _bends(model: LinearModel, row: Floats, count: int) -> Floats:
     return view(row, _row_length(model) - length(model.width) * count, model.width, count)
 

@@ -92,9 +92,41 @@ def test_a_default_prior_moves_to_where_the_first_ranges_put_the_target():
     assert not {"prior-far-off", "prior-moved"} & set(notices(changes | {"model.initial_mean": [5004, 7, 0, 0]}))
 
 
+BUNCH = pd.DataFrame({"sensor": list("abcd"), "x": [0, 2.5, 2.5, 0], "y": [0, 0, 1.8, 1.8], "z": [0.3, 2, 0.4, 2]})
+
+
+def start_of(places, ranges, changes=None):
+    readings = pd.DataFrame(ranges, columns=places["sensor"].tolist())
+    return prepared({"sensors.file": places, "sensors.noise": 0.01, "data.readings": readings} | (changes or {}))
+
+
+def ranges_to(places, path):
+    return np.linalg.norm(places[["x", "y", "z"]].to_numpy() - np.array(path)[:, None], axis=2)
+
+
+@pytest.mark.parametrize("changes", [{}, {"model.initial_covariance": 1e4}])
+def test_the_start_is_at_the_target_even_if_the_prior_covers_it(changes):
+    state = start_of(BUNCH, ranges_to(BUNCH, [[-3, 2, 1]] * 5), changes).estimation.state
+    np.testing.assert_allclose(state.mean, [-3, 2, 0, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize("wild", range(4))
+def test_bunched_sensors_find_a_distant_start_though_one_is_metres_out(wild):
+    ranges = ranges_to(BUNCH, [[-20, 31, 1]] * 5) + 12 * np.eye(4)[wild]
+    np.testing.assert_allclose(start_of(BUNCH, ranges).estimation.state.mean[:2], [-20, 31], atol=0.3)
+
+
+def test_sensors_that_first_see_the_target_later_do_not_move_its_start():
+    places = pd.concat([BUNCH[:3], BUNCH.assign(sensor=list("efgh"), x=BUNCH["x"] + 50)])
+    ranges = ranges_to(places, [[6, 7, 1]] * 4 + [[55, 7, 1]] * 4)
+    ranges[:4, 3:] = ranges[4:, :3] = np.nan
+    np.testing.assert_allclose(start_of(places, ranges).estimation.state.mean[:2], [6, 7], atol=1e-3)
+
+
 def test_a_doubtful_geometry_is_a_warning():
     assert "geometry" not in notices({})
     assert "on one line" in notices({"sensors.file": PLACES.assign(x=[0, 1, 2], y=[0, 2, 4])})["geometry"]
+    assert "on one line" in notices({"sensors.file": PLACES.assign(x=[0, 10, 20], y=[0, 0.03, 0])})["geometry"]
     assert "in one plane" in notices({"model.dimensions": 3, "model.height": None})["geometry"]
     assert "model.height" in notices({"model.height": None})["geometry"]
 
