@@ -88,13 +88,14 @@ def read_tracks(source: Any) -> list["Readings"]:
 def _follow(tracks: Floats, axes: list["Readings"], names: tuple[str, ...], clock: Clock) -> None:
     number = {name: i for i, name in enumerate(names)}
     for axis, path in enumerate(axes):
-        for name, track in zip(path.table, clock.interpolate(path, "mobility.file", hold=True).T, strict=True):
+        place = f"mobility.file ({path.source})"
+        for name, track in zip(path.table, clock.interpolate(path, place, hold=True).T, strict=True):
             if name == AXES[axis] and name not in number:
-                raise InputError("mobility.file needs the columns time, sensor, x and y, but none names sensors.")
+                raise InputError(f"{place} needs the columns time, sensor, x and y, but none names sensors.")
             if name not in number:
-                raise InputError(f"mobility.file names '{name}', which is not a sensor. {suggestion(name, names)}")
+                raise InputError(f"{place} names '{name}', which is not a sensor. {suggestion(name, names)}")
             if np.isnan(track).any():
-                raise InputError(f"mobility.file gives no {AXES[axis]} for the sensor '{name}'.")
+                raise InputError(f"{place} gives no {AXES[axis]} for the sensor '{name}'.")
             tracks[:, number[name], axis] = track
 
 

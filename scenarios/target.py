@@ -35,20 +35,23 @@ def recorded_target(source: Any, clock: Clock, warmup: int, size: int, dimension
     `dimensions` is 0 for a model that does not say which components are a position.
     """
     truth = read_truth(source)
+    place = f"data.truth ({truth.source})"
     found = {axis: column for column in truth.table if (axis := _axis(column)) is not None}
     axes = list(range(dimensions)) or sorted(found)
     if not axes or set(axes) - set(found):
         wanted = listing(AXES[:dimensions]) if dimensions else "x and y, or x0, x1, ... for components of the state"
-        raise InputError(f"data.truth needs the columns {wanted}, but beside the time it has {listing(truth.table)}.")
+        raise InputError(f"{place} needs the columns {wanted}, but beside the time it has {listing(truth.table)}.")
     if axes[-1] >= size:
-        raise InputError(f"data.truth has the column '{found[axes[-1]]}', but the state has only {size} components.")
+        raise InputError(f"{place} has the column '{found[axes[-1]]}', but the state has only {size} components.")
     columns = [found[axis] for axis in axes]
-    path = clock.interpolate(truth, "data.truth", hold=False)[:, truth.table.columns.get_indexer(columns)]
+    path = clock.interpolate(truth, place, hold=False)[:, truth.table.columns.get_indexer(columns)]
     unknown = np.isnan(path.sum(axis=1))
     path[unknown] = np.nan
     if unknown[warmup:].all():
-        raise InputError(f"data.truth gives {listing(columns)} for no epoch after the warm-up of {warmup}.")
+        raise InputError(f"{place} gives {listing(columns)} for no epoch after the warm-up of {warmup}.")
     notes = [f"Epochs outside the truth's span are not scored ({unknown.sum()} of {len(path)})."] * bool(unknown.any())
+    if not truth.roles["time"]:
+        notes.append("The truth has no times, so its rows were taken for epochs.")
     if unused := [column for column in truth.table if column not in columns]:
         notes.append(f"Columns of the truth that are not scored: {listing(unused)}.")
     return Target(np.array(axes), np.array(path, order="C"), np.inf, notes)

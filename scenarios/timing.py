@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .tables import Readings
 
 AXES = ("x", "y", "z")
+_ROUNDED = 0.02  # a full turn may be written as 6.3
 _QUANTITIES = {
     "range": ("range",),
     "bearing": ("bearing",),
@@ -64,10 +65,18 @@ def read_on_epochs(
     }
     angles = [column for column in readings.table if column in own or _is_bearing(column, kinds, usual)]
     table = readings.table.copy() if angles else readings.table
+    if (largest := table[angles].abs().max().max()) > 2 * np.pi + _ROUNDED:
+        note = f"Bearings reach {largest:.4g}, and were read as radians. If they are degrees, convert them."
+        readings = replace(readings, notes=[*readings.notes, note])
     for column in angles:  # unwrapped, bearings on either side of the cut at pi have a mean between them
         seen = table[column].notna()
         table.loc[seen, column] = np.unwrap(table.loc[seen, column])
-    gridded = replace(readings, table=table).on_grid()
+    try:
+        gridded = replace(readings, table=table).on_grid()
+    except InputError as error:
+        if grid or not (usual or any(kinds.values())):
+            raise
+        raise InputError(f"model.step is missing: it is the time that an epoch lasts. {error}") from None
     table = gridded.table.rename_axis(index=table.index.name)
     for column in angles:
         table[column] -= 2 * np.pi * np.round(table[column] / (2 * np.pi))

@@ -1,5 +1,7 @@
 """A user's sensor or motion, as a `Law`."""
 
+import inspect
+import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,11 +21,11 @@ class Function(NamedTuple):
     width: int
 
     def at(self, state: Floats, given: Any) -> Floats:
-        return self._checked(self.value(state.copy(), given), "a result", (self.width,), state)
+        return self._call(self.value, state, given, "a result", (self.width,))
 
     def slope_at(self, state: Floats, given: Any, law: Law, who: int) -> Floats:
         if self.slope:
-            return self._checked(self.slope(state.copy(), given), "a slope", (self.width, len(state)), state)
+            return self._call(self.slope, state, given, "a slope", (self.width, len(state)))
         # This step balances curvature against rounding, even in coordinates that lie far from their origin.
         steps = np.cbrt(np.finfo(float).eps * np.maximum(np.abs(state), 1.0))
         columns = []
@@ -33,14 +35,36 @@ class Function(NamedTuple):
             columns.append([law.wrapped(who, i, value) / (ahead[j] - behind[j]) for i, value in enumerate(change)])
         return np.array(columns).T
 
-    def _checked(self, answer: Any, what: str, shape: tuple[int, ...], state: Floats) -> Floats:
-        array = floats(answer, f"{self.author} gave {what} that")
-        if array.squeeze().shape != tuple(extent for extent in shape if extent > 1):
-            raise InputError(f"{self.author} gave {what} of shape {array.shape}, but it must be {shape}.")
-        if not np.isfinite(array).all() and (np.abs(state) < DIVERGED).all():
-            where = np.array2string(state, precision=4, threshold=12)
-            raise InputError(f"{self.author} gave {what} that is not finite, at the state {where}.")
+    def _call(self, code: Callable[..., Any], state: Floats, given: Any, what: str, shape: tuple[int, ...]) -> Floats:
+        try:
+            answer = code(state.copy(), given)
+        except Exception as error:
+            fault = f"raised {type(error).__name__} ({error}), at the state {_brief(state)}"
+            raise InputError(f"{_place(code, error)}{self.author} {fault}.") from error
+        try:
+            array = floats(answer, f"gave {what} that")
+            if array.squeeze().shape != tuple(extent for extent in shape if extent > 1):
+                raise InputError(f"gave {what} of shape {array.shape}, but it must be {shape}.")
+            if not np.isfinite(array).all() and (np.abs(state) < DIVERGED).all():
+                raise InputError(f"gave {what} that is not finite, at the state {_brief(state)}.")
+        except InputError as error:
+            raise InputError(f"{_place(code, error)}{self.author} {error}") from None
         return array.reshape(shape)
+
+
+def _brief(state: Floats) -> str:
+    return np.array2string(state, precision=4, threshold=12, max_line_width=1000)
+
+
+def _place(code: Any, error: Exception) -> str:
+    """The function's file, and the last line in it that the error came through, or else the function's first."""
+    written = getattr(inspect.unwrap(getattr(code, "func", code)), "__code__", None)
+    if written is None:
+        return ""
+    passed = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == written.co_filename
+    ]
+    return f"{written.co_filename}, line {passed[-1] if passed else written.co_firstlineno}: "
 
 
 class UsersMotion(NamedTuple):

@@ -17,7 +17,8 @@ class ConstantVelocity(StartOptions):
     def build(self, sites: Sites) -> StateModel:
         d = self.dimensions
         F = np.kron(np.array([[1, self.step or 1], [0, 1]]), np.eye(d))[None]
-        return self._with_noise().around(F, f"model.dimensions is {d}", [np.eye(d, 2 * d)] * len(sites.names))
+        why = f"model.dimensions is {d}, each with a position and a velocity"
+        return self._with_noise().around(F, why, [np.eye(d, 2 * d)] * len(sites.names))
 
     def _with_noise(self) -> StartOptions:
         if not isinstance(self.process_noise, int | float):

@@ -59,10 +59,10 @@ def replay(
     for i, columns in enumerate(wanted):
         for j, column in enumerate(() if names[i] in excused else columns):
             if column not in found:
-                raise InputError(
-                    f"{readings.source} has no column '{column}' for the sensor '{names[i]}'."
-                    f" {suggestion(column, table.columns)} A sensor without readings must be blind."
-                )
+                advice = f"{suggestion(column, table.columns)} A sensor without readings must be blind."
+                if readings.roles.get("sensor") and unused:
+                    advice = f"It has {listing(unused)}, which no sensor reads. Check the sensors' names and kinds."
+                raise InputError(f"{readings.source} has no column '{column}' for the sensor '{names[i]}'. {advice}")
             values[:, i, j] = table[found[column]].to_numpy()
     notes = [*readings.notes, *([f"Columns that no sensor reads: {listing(unused)}."] if unused else [])]
     notes += [f"Sensors without any reading: {listing(silent)}."] if silent else []

@@ -10,6 +10,7 @@ from ...core.jit.decorators import method
 from ...core.jit.memory import scratch
 from ...core.jit.rows import dot
 from ...core.pipeline import Span, Stage
+from ...estimators.models.linear import is_linear
 from ...scenarios.checks import Notice
 from ...scenarios.worlds.estimation import EstimationSetup
 from .base import Columns, Outputs, Ratio, Scorer, Tally, Timeline, quotient, row_of
@@ -113,23 +114,32 @@ class ErrorScores(Scorer):
         mean, (counts, totals) = summary["predicted_trace_mean"], tally["traces"].T
         if not counts.any():
             return
-        halves = [
-            quotient(half[:, TRACE].sum(), half[:, COUNT].sum())
-            for half in np.array_split(tally["errors"][self.timeline.scored], 2)
-        ]
+        growth, central = (_growth(tally[name][self.timeline.scored]) for name in ("errors", "central errors"))
+        width, usual_growth = summary["predicted_trace_mean_high"] / np.float64(mean), 1.0
+        follows_path, advice = not is_linear(self.estimation.task.model), "Quote the median and quantiles."
+        if follows_path and self.estimation.replay:  # what a fusion centre's does too belongs to the recording
+            usual_growth = max(1.0, central)
+            width /= max(1.0, summary["central_predicted_trace_high"] / np.float64(summary["central_predicted_trace"]))
         if not np.isfinite(mean):
             why = "the covariance has overflowed"
-        elif halves[1] > 1.5 * halves[0]:
-            why = f"it is {halves[1] / halves[0]:.3g} times as large in the second half of the run as in the first"
+        elif growth > 1.5 * usual_growth:
+            why = f"it is {growth:.3g} times as large in the second half of the run as in the first"
+            if follows_path and growth <= 1.5 * central:
+                why += f", and the centralised filter's {central:.3g} times"
+                advice = "The target may be leaving the sensors, so the scores depend on the number of epochs."
         elif totals[counts[::-1].cumsum()[::-1] <= 0.01 * counts.sum()].sum() > 0.25 * totals.sum():
             why = "the largest 1% of the values make up over a quarter of it"
-        elif summary["predicted_trace_mean_high"] > 1.2 * mean:
+        elif width > 1.2:
             why = "its confidence interval is wider than 20% each way"
         else:
             return
-        yield Notice(
-            "mean-not-settled", f"The mean predicted trace has not settled: {why}. Quote the median and quantiles."
-        )
+        yield Notice("mean-not-settled", f"The mean predicted trace has not settled: {why}. {advice}")
+
+
+def _growth(rows: Floats) -> float:
+    """The mean trace in the second half of the rows, over that in the first."""
+    first, second = (quotient(half[:, TRACE].sum(), half[:, COUNT].sum()) for half in np.array_split(rows, 2))
+    return float(np.divide(second, first))
 
 
 def quantile(histogram: Floats, share: float) -> float:

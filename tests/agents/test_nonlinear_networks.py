@@ -131,6 +131,7 @@ def test_a_users_filter_is_given_linearised_readings(uncompiled, registries):
         (lambda state, position: state, r"'mine' gave a result of shape \(4,\), but it must be \(1,\)"),
         (lambda state, position: math.nan, "'mine' gave a result that is not finite, at the state"),
         (lambda state, position: "far", "is not one array of numbers"),
+        (lambda state, position: 1 / 0, r"networks.py, line \d+: The sensor 'mine' raised ZeroDivisionError"),
         (lambda state: 1.0, "cannot be called as it will be"),
     ],
 )
@@ -138,6 +139,15 @@ def test_a_users_mistake_is_named(uncompiled, registries, read, message):
     with pytest.raises(InputError, match=message):
         register_sensor("mine", read)
         run(Tracked().scenario(), {"sensors[0].observes": "mine"})
+
+
+@pytest.mark.parametrize(("result", "line"), [("state[9]", 2), ("state[:2]", 5)])
+def test_a_users_mistake_is_placed_in_its_file(uncompiled, registries, result, line):
+    source = f"def helper(state):\n    return {result}\n\n\ndef move(state, step):\n    return helper(state)\n"
+    exec(compile(source, "mine.py", "exec"), names := {})
+    register_motion("mine", names["move"], size=4)
+    with pytest.raises(InputError, match=f"mine.py, line {line}: The motion 'mine'"):
+        run(Tracked().scenario(), {"model.kind": "mine"})
 
 
 def test_a_changed_plugin_is_another_scenario(registries, tmp_path):

@@ -38,3 +38,4 @@ def test_four_contacts_a_sensor_track_nearly_as_well_as_a_fusion_centre(shared_d
     summary, most = run(recording(shared_data / name)).summary, RECORDINGS[name][-1]
     assert summary["central_position_rmse"] <= most
     assert summary["position_rmse"] <= 1.3 * most
+    assert not summary["warnings"]

@@ -165,6 +165,52 @@ def test_readings_at_their_own_times_go_to_the_nearest_epoch():
     np.testing.assert_allclose(prepare(load_scenario(simulated(), changes)).estimation.replay.values, expected)
 
 
+def ranging(path):
+    """Four anchors on a square of 2 m, which read the path without noise."""
+    places = pd.DataFrame({"sensor": list("abcd"), "x": [0, 2, 2, 0], "y": [0, 0, 2, 2]})
+    ranges = np.linalg.norm(path[:, None] - places[["x", "y"]].to_numpy(), axis=2)
+    rows = pd.DataFrame(ranges, columns=list("abcd")).rename_axis("time").melt(var_name="sensor", ignore_index=False)
+    return {
+        "model": {"kind": "constant-velocity", "process_noise": 0.01, "initial_mean": [*path[0], 0, 0]},
+        "sensors": {"file": places, "observes": "range", "noise": 0.01},
+        "network": {"generator": "complete"},
+        "data": {"readings": rows.rename(columns={"value": "range"}).reset_index()},
+        "gossip": {"rate": np.inf},
+        "warmup": 4,
+        "record": False,
+    }
+
+
+def test_a_trace_that_follows_a_recorded_path_is_not_unsettled(uncompiled):
+    leaving = ranging(line(np.arange(EPOCHS)) + [3, 0])
+    result = run(leaving)
+    first, second = np.array_split(result.timeline["central_predicted_trace"].to_numpy()[4:], 2)
+    assert second.mean() > 2 * first.mean() and not result.summary["warnings"]
+    (silent,) = run(leaving, {"gossip.rate": 0}).summary["warnings"]
+    assert silent.startswith("mean-not-settled") and "centralised" not in silent
+    (simulated,) = run(leaving, {"data": None, "epochs": EPOCHS, "model.drift": [1, 0, 0, 0]}).summary["warnings"]
+    assert simulated.startswith("mean-not-settled") and "leaving the sensors" in simulated
+
+
+def test_a_recording_s_likely_mistakes_are_named(tmp_path):
+    scenario = ranging(line(np.arange(EPOCHS)) + [3, 0])
+    rows, places = scenario["data"]["readings"], scenario["sensors"]["file"]
+
+    def remarks(changes):
+        return " ".join(notice.text for notice in prepare(load_scenario(scenario, changes)).notices)
+
+    assert "read as radians" in remarks({"sensors.observes": "bearing"})
+    assert "radians" not in remarks({"sensors.observes": "bearing", "data.readings": rows.assign(range=6.28)})
+    assert "rows were taken for epochs" in remarks({"data.truth": pd.DataFrame(line(np.arange(9)), columns=["x", "y"])})
+    with pytest.raises(InputError, match="It has b, which no sensor reads"):
+        remarks({"sensors.file": places.replace("b", "e")})
+    with pytest.raises(InputError, match=r"model\.step is missing"):
+        remarks({"data.readings": rows.assign(time=np.random.default_rng(0).uniform(0, 30, len(rows)))})
+    (tmp_path / "late.csv").write_text("time,x,y\n50,0,0\n60,1,1\n")
+    with pytest.raises(InputError, match=r"late\.csv\) runs from 50 to 60"):
+        remarks({"data.truth": tmp_path / "late.csv"})
+
+
 def test_one_moving_sensor_finds_a_still_target_by_bearings_alone():
     times = np.arange(40.0)
     x, y = 10 * np.cos(times / 10), 10 * np.sin(times / 10)
