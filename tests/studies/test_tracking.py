@@ -14,6 +14,7 @@ from gossipsense.scenarios import load_scenario
 from gossipsense.scenarios.experiment import prepare
 from gossipsense.scenarios.worlds.estimation import Scene
 from gossipsense.studies.reporting.animation import animation_of
+from gossipsense.studies.reporting.figures.target import path_figures
 from gossipsense.studies.reporting.plotting.ellipses import ellipses
 from gossipsense.studies.scores.base import Outputs, Timeline
 from gossipsense.studies.scores.bound import PositionBound
@@ -91,6 +92,16 @@ def test_a_saved_replay_repeats_itself_and_shows_the_target(tmp_path):
     (a, _, c), target = np.array(animation["places"]), animation["target"]
     assert target[0] == [None, None]
     np.testing.assert_allclose((target[10] - a) * 8 / (c - a)[0], line(10)[0], atol=0.01)
+
+
+def test_the_close_up_frames_the_truth_and_the_centralised_ellipse():
+    result = run(recorded(), {"gossip.rate": np.inf})
+    (shown,) = path_figures(result)
+    shown.figure.draw_without_rendering()
+    close, now = shown.figure.axes[1], result.path.iloc[14]  # the truth covers epochs 4 to 24
+    np.testing.assert_allclose(close.viewLim.get_points().mean(axis=0), line(14)[0], atol=1e-9)
+    assert close.patches[0].center == (now["central_x"], now["central_y"])
+    assert 0.3 < close.patches[0].width / min(close.viewLim.size) < 1
 
 
 def test_an_ellipse_holds_95_percent():

@@ -32,7 +32,8 @@ def network_figures(result: ResultData) -> Iterator[NamedFigure]:
     at = f", at {', '.join(result.summary['varied'])} = {curve.label}" if "sweep" in result else ""
     if error := next((key for key in _ERRORS if key in sensors), None):
         figure, _, _ = _map(sensors, links, error, _ERRORS[error], "viridis")
-        yield NamedFigure("network", f"The network, coloured by each agent's error{at}.", figure)
+        moving = " Sensors are where they start, with every link that they ever have." * ("sensor_tracks" in result)
+        yield NamedFigure("network", f"The network, coloured by each agent's error{at}.{moving}", figure)
     if (first := busiest(sensors)) is not None:
         figure, axes, where = _map(sensors, links, "joules_per_epoch", "joules an epoch", "plasma")
         axes.plot(*where[first], **restyled(RING, markersize=17, mew=1.5))

@@ -8,11 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 
+from ....core.arrays import Floats
 from ...results.data import ResultData
 from ..plotting.axes import CENTRAL, COLOURS, NamedFigure, legend, panels, plain_text, restyled
 from ..plotting.ellipses import ellipses
 
+Drawn = tuple[pd.DataFrame, dict[str, Any]]  # an estimate's track, and its style
+
 _ELLIPSES, _NAMED = 12, 30
+_CLOSE = 10  # an estimate this many times as far out as the best does not widen the close-up
 _TRUTH: dict[str, Any] = {"color": "#999999", "linewidth": 2.5, "label": "true path", "zorder": 1.5}
 
 
@@ -23,31 +27,35 @@ def path_figures(result: ResultData) -> Iterator[NamedFigure]:
     tracks = {"centralised": path.filter(like="central_").rename(columns=lambda name: name.removeprefix("central_"))}
     for name, role in reversed(roles.items()):
         tracks[f"{role} agent, {plain_text(name)}"] = result["tracks"][result["tracks"]["sensor"] == name]
-    figure, (axes,) = panels(height=4.8 if "y" in path else 3.4)
     styles = [restyled(CENTRAL, linewidth=0.8), *({"color": colour, "linewidth": 0.7} for colour in COLOURS)]
-    if "y" in path:
+    drawn = [
+        (track, restyled(style, label=label, zorder=3 - order / 4))
+        for order, ((label, track), style) in enumerate(zip(tracks.items(), styles, strict=False))
+    ]
+    figure, (axes, *beside) = panels(2 if "y" in path else 1)
+    if beside:
         _sensors(axes, result)
-        axes.plot(path["x"], path["y"], **_TRUTH)
-        axes.plot(*path[["x", "y"]].dropna().head(1).to_numpy().T, "o", color="#555555", label="start", zorder=4)
-        _frame(axes)
+        _overview(axes, path, drawn)
+        _close_up(beside[0], path, drawn)
+        shape = f"ellipses at {_ELLIPSES} moments and, on the right, close up at one"
     else:
-        axes.plot(path["epoch"], path["x"], **_TRUTH)
-        axes.set(xlabel="epoch", ylabel="x")
-    for order, ((label, track), style) in enumerate(zip(tracks.items(), styles, strict=False)):
-        style = restyled(style, label=label, zorder=3 - order / 4)
-        if "y" in path:
-            _in_plane(axes, track, path["epoch"], style)
-        else:
-            reach = 1.96 * np.sqrt(track["covariance_xx"])
-            axes.plot(path["epoch"], track["x"], **style)
-            axes.fill_between(path["epoch"], track["x"] - reach, track["x"] + reach, color=style["color"], alpha=0.15)
-    legend(axes)
-    shape = f"ellipses at {_ELLIPSES} moments" if "y" in path else "bands"
+        _along_a_line(axes, path, drawn)
+        shape = "bands"
+    legend([axes, *beside][-1], source=axes)
     caption = (
         f"The first trial{', seen from above' * ('z' in path)}: the true path, and the estimates of the centralised"
         f" filter and of the agents with the median and the worst error, with their 95% {shape}."
     )
     yield NamedFigure("target-path", caption, figure)
+
+
+def _along_a_line(axes: Axes, path: pd.DataFrame, drawn: list[Drawn]) -> None:
+    axes.plot(path["epoch"], path["x"], **_TRUTH)
+    axes.set(xlabel="epoch", ylabel="x")
+    for track, style in drawn:
+        reach = 1.96 * np.sqrt(track["covariance_xx"])
+        axes.plot(path["epoch"], track["x"], **style)
+        axes.fill_between(path["epoch"], track["x"] - reach, track["x"] + reach, color=style["color"], alpha=0.15)
 
 
 def _sensors(axes: Axes, result: ResultData) -> None:
@@ -62,20 +70,39 @@ def _sensors(axes: Axes, result: ResultData) -> None:
         axes.annotate(plain_text(name), (x, y), xytext=(4, 4), textcoords="offset points", fontsize=7)
 
 
-def _frame(axes: Axes) -> None:
-    """Around what is drawn so far, so that an estimate that runs away does not shrink the path to a dot."""
+def _overview(axes: Axes, path: pd.DataFrame, drawn: list[Drawn]) -> None:
+    """Framed before the estimates are drawn, so that one that runs away does not shrink the path to a dot."""
+    axes.plot(path["x"], path["y"], **_TRUTH)
+    axes.plot(*path[["x", "y"]].dropna().head(1).to_numpy().T, "o", color="#555555", label="start", zorder=4)
     corners, reach = axes.dataLim.get_points(), 0.1 * max(axes.dataLim.size) or 1.0
-    axes.update_datalim(corners + [[-reach], [reach]])
+    moments = path["epoch"].searchsorted(np.linspace(0, path["epoch"].iloc[-1], _ELLIPSES + 1)[1:])
+    _estimates(axes, drawn, np.unique(moments), corners + [[-reach], [reach]])
+
+
+def _close_up(axes: Axes, path: pd.DataFrame, drawn: list[Drawn]) -> None:
+    """Half way along the path. Ellipses are often too small to see beside the whole of it."""
+    known = np.flatnonzero(path["x"].notna())
+    if not len(known):
+        return
+    row = known[len(known) // 2]
+    centre, shown = path[["x", "y"]].to_numpy()[row], np.vstack([ellipses(track.iloc[[row]]) for track, _ in drawn])
+    extents = np.hypot(*(shown[:, :2] - centre).T) + shown[:, 2]
+    reach = 1.3 * extents[extents <= _CLOSE * np.nanmin([*extents, 1e100])].max(initial=0) or 1.0
+    axes.plot(path["x"], path["y"], **_TRUTH)
+    axes.plot(*centre, "x", color="#555555", markersize=8, zorder=4)
+    for point, (_, style) in zip(shown[:, :2].clip(-1e100, 1e100), drawn, strict=True):
+        axes.plot(*point, ".", color=style["color"], zorder=4)
+    _estimates(axes, drawn, [row], centre + [[-reach], [reach]])
+    axes.set(title=f"epoch {path['epoch'].iloc[row]}", ylabel="")
+
+
+def _estimates(axes: Axes, drawn: list[Drawn], rows: Any, corners: Floats) -> None:
+    for track, style in drawn:
+        axes.plot(*track[["x", "y"]].clip(-1e100, 1e100).to_numpy().T, **style)
+        for x, y, major, minor, angle in ellipses(track.iloc[rows]):
+            if major < 10 * np.ptp(corners, axis=0).max():
+                outline = {"fill": False, "edgecolor": style["color"], "linewidth": 0.9, "zorder": style["zorder"]}
+                axes.add_artist(Ellipse((x, y), 2 * major, 2 * minor, angle=angle, **outline))
+    axes.dataLim.set_points(corners)
     axes.set(xlabel="x", ylabel="y")
     axes.set_aspect("equal", adjustable="datalim")
-
-
-def _in_plane(axes: Axes, track: pd.DataFrame, epochs: pd.Series, style: dict[str, Any]) -> None:
-    frame = axes.dataLim.frozen()
-    axes.plot(*track[["x", "y"]].clip(-1e100, 1e100).to_numpy().T, **style)
-    moments = epochs.searchsorted(np.linspace(0, epochs.iloc[-1], _ELLIPSES + 1)[1:])
-    for x, y, major, minor, angle in ellipses(track.iloc[np.unique(moments)]):
-        if major < 10 * max(frame.size):
-            outline = {"fill": False, "edgecolor": style["color"], "linewidth": 0.9, "zorder": style["zorder"]}
-            axes.add_artist(Ellipse((x, y), 2 * major, 2 * minor, angle=angle, **outline))
-    axes.dataLim.set(frame)
