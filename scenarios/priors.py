@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..core.arrays import Floats
 from ..core.errors import CannotRun, listing
 from ..estimators.filters.central import filter_centrally
