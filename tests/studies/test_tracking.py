@@ -14,6 +14,7 @@ from gossipsense.scenarios import load_scenario
 from gossipsense.scenarios.experiment import prepare
 from gossipsense.scenarios.worlds.estimation import Scene
 from gossipsense.studies.reporting.animation import animation_of
+from gossipsense.studies.reporting.figures.target import path_figures
 from gossipsense.studies.reporting.plotting.ellipses import ellipses
 from gossipsense.studies.scores.base import Outputs, Timeline
 from gossipsense.studies.scores.bound import PositionBound
@@ -93,6 +94,16 @@ def test_a_saved_replay_repeats_itself_and_shows_the_target(tmp_path):
     np.testing.assert_allclose((target[10] - a) * 8 / (c - a)[0], line(10)[0], atol=0.01)
 
 
+def test_the_close_up_frames_the_truth_and_the_centralised_ellipse():
+    result = run(recorded(), {"gossip.rate": np.inf})
+    (shown,) = path_figures(result)
+    shown.figure.draw_without_rendering()
+    close, now = shown.figure.axes[1], result.path.iloc[14]  # the truth covers epochs 4 to 24
+    np.testing.assert_allclose(close.viewLim.get_points().mean(axis=0), line(14)[0], atol=1e-9)
+    assert close.patches[0].center == (now["central_x"], now["central_y"])
+    assert 0.3 < close.patches[0].width / min(close.viewLim.size) < 1
+
+
 def test_an_ellipse_holds_95_percent():
     P = np.array([[2.0, -1.2], [-1.2, 1.0]])
     row = {"x": 0, "y": 0, "covariance_xx": P[0, 0], "covariance_xy": P[0, 1], "covariance_yy": P[1, 1]}
@@ -163,6 +174,52 @@ def test_readings_at_their_own_times_go_to_the_nearest_epoch():
     expected = np.full((4, 4, 2), np.nan)
     expected[0, 0], expected[1, 1, 0], expected[3, 0], expected[3, 2, 0] = (5, 0.05 - np.pi), 7, (8, -1), 2
     np.testing.assert_allclose(prepare(load_scenario(simulated(), changes)).estimation.replay.values, expected)
+
+
+def ranging(path):
+    """Four anchors on a square of 2 m, which read the path without noise."""
+    places = pd.DataFrame({"sensor": list("abcd"), "x": [0, 2, 2, 0], "y": [0, 0, 2, 2]})
+    ranges = np.linalg.norm(path[:, None] - places[["x", "y"]].to_numpy(), axis=2)
+    rows = pd.DataFrame(ranges, columns=list("abcd")).rename_axis("time").melt(var_name="sensor", ignore_index=False)
+    return {
+        "model": {"kind": "constant-velocity", "process_noise": 0.01, "initial_mean": [*path[0], 0, 0]},
+        "sensors": {"file": places, "observes": "range", "noise": 0.01},
+        "network": {"generator": "complete"},
+        "data": {"readings": rows.rename(columns={"value": "range"}).reset_index()},
+        "gossip": {"rate": np.inf},
+        "warmup": 4,
+        "record": False,
+    }
+
+
+def test_a_trace_that_follows_a_recorded_path_is_not_unsettled(uncompiled):
+    leaving = ranging(line(np.arange(EPOCHS)) + [3, 0])
+    result = run(leaving)
+    first, second = np.array_split(result.timeline["central_predicted_trace"].to_numpy()[4:], 2)
+    assert second.mean() > 2 * first.mean() and not result.summary["warnings"]
+    (silent,) = run(leaving, {"gossip.rate": 0}).summary["warnings"]
+    assert silent.startswith("mean-not-settled") and "centralised" not in silent
+    (simulated,) = run(leaving, {"data": None, "epochs": EPOCHS, "model.drift": [1, 0, 0, 0]}).summary["warnings"]
+    assert simulated.startswith("mean-not-settled") and "leaving the sensors" in simulated
+
+
+def test_a_recording_s_likely_mistakes_are_named(tmp_path):
+    scenario = ranging(line(np.arange(EPOCHS)) + [3, 0])
+    rows, places = scenario["data"]["readings"], scenario["sensors"]["file"]
+
+    def remarks(changes):
+        return " ".join(notice.text for notice in prepare(load_scenario(scenario, changes)).notices)
+
+    assert "read as radians" in remarks({"sensors.observes": "bearing"})
+    assert "radians" not in remarks({"sensors.observes": "bearing", "data.readings": rows.assign(range=6.28)})
+    assert "rows were taken for epochs" in remarks({"data.truth": pd.DataFrame(line(np.arange(9)), columns=["x", "y"])})
+    with pytest.raises(InputError, match="It has b, which no sensor reads"):
+        remarks({"sensors.file": places.replace("b", "e")})
+    with pytest.raises(InputError, match=r"model\.step is missing"):
+        remarks({"data.readings": rows.assign(time=np.random.default_rng(0).uniform(0, 30, len(rows)))})
+    (tmp_path / "late.csv").write_text("time,x,y\n50,0,0\n60,1,1\n")
+    with pytest.raises(InputError, match=r"late\.csv\) runs from 50 to 60"):
+        remarks({"data.truth": tmp_path / "late.csv"})
 
 
 def test_one_moving_sensor_finds_a_still_target_by_bearings_alone():
