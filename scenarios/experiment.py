@@ -15,7 +15,7 @@ from ..core.arrays import Bools
 from ..core.errors import CannotRun, InputError
 from ..core.streams import Streams
 from ..estimators.detection.consensus import Gains
-from ..estimators.models.linear import LinearSensing
+from ..estimators.models.linear import LinearSensing, is_linear
 from ..network.radio import Radio, RadioOptions
 from ..network.topology import Topology
 from .checks import Notice, check_budget, check_detection, check_directions, check_estimation, check_network
@@ -193,6 +193,7 @@ def _estimation(
         state, remarks = fit_prior(options, layout.sites, state, model, data)
         model, notices = model._replace(inputs=state.drift), notices + remarks
     state, model = with_offsets(settings.sensors, state, model, widths)
+    model = model._replace(short_steps=bool(options.step) or not is_linear(model))
     start = starting_estimates(settings, state, model, layout.sites, data)
     model = start.model
     usable = layout.topology.two_way() if settings.gossip.needs_two_way_links else layout.topology

@@ -8,8 +8,10 @@ from ...core.jit.memory import length, scratch
 from ...core.jit.rows import dot
 from ...core.options import Options
 from ..models import factors
-from ..models.linear import FAULT, LinearModel, compare, decorrelate, matrix_at, unpack
+from ..models.linear import FAULT, LinearModel, compare, decorrelate, matrix_at, unpack, variance_of
 from ..models.products import combine
+
+_WILD = 10.0  # standard deviations
 
 
 class FaultChain(NamedTuple):
@@ -70,24 +72,30 @@ def inflate(model: LinearModel, epoch: int, estimate: Floats, readings: Floats, 
 
     Process noise is added in proportion to the share of readings rejected. While all are, the variance grows by
     a factor of 1 + `recovery` an epoch, until it covers them. A healthy reading of the same thing shrinks it again.
+    In a short step, the noise that widens a position by that much would widen its speed a hundredfold. That finds a
+    target that has slipped away, but would soon cover a wild reading too, so for one no variance more than doubles.
     """
     size, n = model.size, length(model.size)
     parts, cross = scratch(model.width, model.part), scratch(size)
     _, P = unpack(estimate, size)
     Q = matrix_at(model.process_noise, epoch, size)
-    of_noise = of_itself = 0.0
+    of_noise, of_itself, wild = 0.0, 0.0, False
     for r in range(len(readings)):
         if readings[r, FAULT] > 0.5 and recovery > 0.0:
             count = decorrelate(model, epoch, readings[r], parts)
             believed = driven = 0.0
             for i in range(count):
-                believed += compare(estimate, parts[i], cross, size)[1]
+                miss, spread = compare(estimate, parts[i], cross, size)
+                believed, wild = believed + spread, wild or miss * miss > _WILD**2 * (spread + parts[i, n + 1])
                 combine(cross, parts[i], Q, size)
                 driven += dot(cross, parts[i], size)
             if driven > 0.0:
                 of_noise += recovery * believed / driven / len(readings)
             elif count:  # no process noise drives what this sensor sees
                 of_itself += recovery / len(readings)
+    for i in range(n if wild and model.short_steps else 0):
+        if Q[i, i] > 0.0:
+            of_noise = min(of_noise, max(recovery, 1.0) * variance_of(P, i, size) / Q[i, i])
     if of_noise + of_itself > 0.0 and factors.is_factored(P, size):
         driving = scratch(size, size)
         factors.factorise(driving, Q, size)

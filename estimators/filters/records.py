@@ -7,7 +7,7 @@ from ...core.jit.decorators import kernel
 from ...core.jit.memory import Size, length, unrolled, view
 from ...core.jit.rows import copy
 from ..models import factors
-from ..models.linear import copy_estimate, estimate_length, unpack
+from ..models.linear import copy_estimate, estimate_length, unpack, variance_of
 
 PREDICTED_TRACE, OWN_FAULT, PREDICTED_MEAN = range(3)
 
@@ -23,7 +23,7 @@ def note_prediction(record: Floats, estimate: Floats, size: Size) -> None:
     copy(view(record, estimate_length(size) + PREDICTED_MEAN, size), mean, size)
     trace = 0.0
     for i in range(length(size)):
-        trace += factors.variance(P, i, size) if factors.is_factored(P, size) else P[i, i]
+        trace += variance_of(P, i, size)
     record[estimate_length(size) + PREDICTED_TRACE] = trace
 
 

@@ -109,6 +109,7 @@ class LinearModel(NamedTuple):
     noise: Floats  # (period, sensors, m, m)
     sensing: Any = LinearSensing()
     motion: Any = LinearMotion()  # if it is not linear, `transition` is its slope at the start
+    short_steps: bool = False  # whether an epoch may be too short for process noise to show in a reading
 
 
 def is_linear(model: LinearModel) -> bool:
@@ -204,6 +205,12 @@ def plain_covariance(estimate: Floats, space: Floats, size: Size) -> Floats:
         return P
     factors.expand(space, P, size)
     return view(space, 0, size, size)
+
+
+@kernel
+def variance_of(P: Floats, i: int, size: Size) -> float:
+    """Of one component, from a covariance in either form."""
+    return factors.variance(P, i, size) if factors.is_factored(P, size) else P[i, i]
 
 
 @kernel

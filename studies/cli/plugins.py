@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import traceback
 from pathlib import Path
 
 from ...core.errors import InputError
@@ -22,4 +23,13 @@ def _load(files: list[Path]) -> None:
         if spec is None or spec.loader is None:
             raise InputError(f"--plugin {file} must be a Python file, ending in .py.")
         module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        try:
+            spec.loader.exec_module(module)
+        except InputError:
+            raise
+        except Exception as error:
+            passed = [
+                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == spec.origin
+            ]
+            place = f", line {passed[-1]}" if passed else ""  # a SyntaxError tells its own
+            raise InputError(f"--plugin {file}{place}: {type(error).__name__}: {error}") from error

@@ -12,6 +12,7 @@ from gossipsense.core import InputError
 from gossipsense.estimators.filters import FILTERS
 from gossipsense.scenarios import load_scenario
 from gossipsense.studies import Result, load_result, run, sweep
+from gossipsense.studies.cli.plugins import load_plugins
 from support import SHORT, Mixed, assert_same_results, command, sets, states
 
 EXAMPLE = Path(__file__).parents[2] / "docs/guides/my_methods.py"
@@ -147,3 +148,12 @@ def test_what_could_not_run_is_refused_when_it_is_registered():
         register_protocol("mine", Agent, rate=1)
     with pytest.raises(InputError, match="too many positional"):
         register_filter("mine", lambda mean, reading: mean)
+
+
+@pytest.mark.parametrize(
+    ("text", "told"), [("x = 1\ny = (\n", r"SyntaxError.*line 2"), ("x = 1\n1 / 0\n", r"mine.py, line 2: ZeroDiv")]
+)
+def test_a_plugin_that_fails_to_load_is_named_with_its_line(tmp_path, text, told):
+    (tmp_path / "mine.py").write_text(text)
+    with pytest.raises(InputError, match=told):
+        load_plugins([tmp_path / "mine.py"])

@@ -1,5 +1,6 @@
 """Real recordings, with parameters that were fixed beforehand and the filters' defaults."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -39,3 +40,13 @@ def test_four_contacts_a_sensor_track_nearly_as_well_as_a_fusion_centre(shared_d
     assert summary["central_position_rmse"] <= most
     assert summary["position_rmse"] <= 1.3 * most
     assert not summary["warnings"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_bursts_of_errors_of_many_metres_are_not_taken_for_a_lost_target(shared_data, seed):
+    scenario, rng = recording(shared_data / "uwb_labyrinth"), np.random.default_rng(seed)
+    table = pd.read_csv(scenario["data"]["readings"]).sort_values(["sensor", "time"])
+    bursts = len(table) // 10 + 1
+    table["range"] += np.repeat((rng.random(bursts) < 0.02) * rng.uniform(3, 30, bursts), 10)[: len(table)]
+    summary = run(scenario, {"data.readings": table.sort_index()}).summary
+    assert summary["central_position_rmse"] <= RECORDINGS["uwb_labyrinth"][-1]
