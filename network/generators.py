@@ -20,27 +20,33 @@ class Shape(NamedTuple):
     seed: int
 
 
+class Links(NamedTuple):
+    """A graph that need not wait for NetworkX to load, or to build a dictionary for each link."""
+
+    ends: Ints  # they may repeat, or be one sensor
+    positions: Floats | None = None
+
+
 class Generator(NamedTuple):
-    make: Callable[[Shape], nx.Graph | Ints]  # a graph, or the ends of its links
+    make: Callable[[Shape], nx.Graph | Links]
     links: Callable[[Shape], float] = lambda s: s.n * max(s.degree, 4) / 2  # about how many, to refuse too many
     degree: int = 2  # the default
 
 
-def _grid(s: Shape, periodic: bool = False) -> nx.Graph:
+def _grid(s: Shape, periodic: bool = False) -> Links:
     rows = s.rows or max(r for r in range(1, math.isqrt(s.n) + 1) if s.n % r == 0)
     if s.n % rows:
         raise nx.NetworkXError(f"{rows} rows do not divide them")
-    graph = nx.grid_2d_graph(rows, s.n // rows, periodic)
-    nx.set_node_attributes(graph, {node: node[::-1] for node in graph}, "pos")
-    return graph
+    own = np.arange(s.n).reshape(rows, -1)
+    ends = np.vstack([np.column_stack([own.ravel(), np.roll(own, -1, axis).ravel()]) for axis in range(2)])
+    return Links(ends[periodic | (ends[:, 0] < ends[:, 1])], np.indices(own.shape)[::-1].reshape(2, -1).T)
 
 
-def _ring(s: Shape) -> Ints:
-    """The commonest network, which need not wait for NetworkX to load."""
+def _ring(s: Shape) -> Links:
     if s.degree % 2:
         raise nx.NetworkXError("the degree must be even")
     own, step = np.indices((s.n, s.degree // 2)).reshape(2, -1)
-    return np.column_stack([own, (own + step + 1) % s.n])
+    return Links(np.column_stack([own, (own + step + 1) % s.n]))
 
 
 def _hypercube(s: Shape) -> nx.Graph:

@@ -46,6 +46,13 @@ class Topology:
         ends = np.array(pairs, dtype=np.int32).reshape(-1, 2)
         return cls(tuple(names), ends, np.array(both, dtype=float).reshape(-1, 2), positions)
 
+    @classmethod
+    def joined(cls, names: Sequence[str], pairs: Ints, positions: Floats | None = None) -> "Topology":
+        """As `of`, for links that always deliver."""
+        low, high = np.sort(pairs.reshape(-1, 2)).astype(np.int64).T
+        ends = np.column_stack(np.divmod(np.unique((low * len(names) + high)[low < high]), len(names)))
+        return cls(tuple(names), ends.astype(np.int32), np.ones(ends.shape), positions)
+
     @property
     def sensors(self) -> int:
         return len(self.names)

@@ -14,7 +14,7 @@ from ..core.deferred import nx
 from ..core.errors import InputError, listing, suggestion
 from ..core.options import Options, Positive, Probability, refusal
 from ..core.streams import numpy_generator
-from ..network.generators import GENERATORS, Shape, nearest_pairs, pairs_within
+from ..network.generators import GENERATORS, Links, Shape, nearest_pairs, pairs_within
 from ..network.topology import Topology, Trace
 from . import limits
 from .graph_files import Arc, Listing, read_network
@@ -219,22 +219,23 @@ def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Lay
             raise InputError(f"network would have more than {limits.LINKS:,} links, the limit.")
         try:
             graph = generator.make(shape)
-            if not isinstance(graph, np.ndarray) and len(graph) != n:
+            if not isinstance(graph, Links) and len(graph) != n:
                 raise nx.NetworkXError(f"the nearest size is {len(graph)}")
         except nx.NetworkXException as error:
             raise InputError(f"network.generator '{name}' cannot join {n} sensors: {error}.") from None
-        yield _joined(sites, graph) if isinstance(graph, np.ndarray) else _from_graph(sites, graph)
+        ends, drawn = graph if isinstance(graph, Links) else _links_of(graph)
+        yield _joined(sites if drawn is None else _placed(sites, drawn), ends)
 
 
 def _joined(sites: Sites, pairs: Ints) -> Layout:
-    return _layout(sites, ((a, b, 1.0) for a, b in pairs.tolist()))
+    return Layout(sites, Topology.joined(sites.names, pairs, sites.positions.coordinates if sites.positions else None))
 
 
-def _from_graph(sites: Sites, graph: "nx.Graph") -> Layout:
+def _links_of(graph: "nx.Graph") -> Links:
     nodes = sorted(graph)
     number, drawn = {node: i for i, node in enumerate(nodes)}, nx.get_node_attributes(graph, "pos")
-    placed = _placed(sites, np.array([drawn[node] for node in nodes])) if drawn else sites
-    return _layout(placed, ((number[a], number[b], 1.0) for a, b in graph.edges))
+    ends = np.array([(number[a], number[b]) for a, b in graph.edges], int).reshape(-1, 2)
+    return Links(ends, np.array([drawn[node] for node in nodes]) if drawn else None)
 
 
 def _placed(sites: Sites, coordinates: Floats) -> Sites:

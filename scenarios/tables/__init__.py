@@ -6,9 +6,10 @@ from ...core.exports import on_demand
 
 if TYPE_CHECKING:
     from .calibration import read_calibration
+    from .coordinates import Positions
     from .links import read_links
     from .options import TableOptions
-    from .positions import Positions, read_positions
+    from .positions import read_positions
     from .readings import Readings, read_readings, read_survey
     from .text import read_text
     from .written import read_written, write_table

@@ -1,8 +1,7 @@
-"""Where sensors stand, on a plane or on the globe."""
+"""Tables of positions."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.errors import InputError, in_full, listing
 from .advice import Doubt, each, with_advice
+from .coordinates import Positions, on_sphere
 from .degrees import degrees
 from .loading import Loader
 from .options import TableOptions
@@ -17,7 +17,6 @@ from .table import Source, Table
 from .values import holds_numbers, numbers, plain_numbers
 from .words import SENSOR_NAMES, TIME_NAMES, VALUE_NAMES, is_date, key, names_sensors, quoted, words
 
-EARTH_RADIUS = 6371.0088  # km, the mean
 LONGITUDE = ("lon", "longitude", "long", "lng", "declongva")
 LATITUDE = ("lat", "latitude", "declatva")
 X = ("x", "easting", "east", "xcoord", "xpos", "posx", "position")
@@ -26,45 +25,6 @@ Z = ("z", "height", "zcoord", "zpos", "posz", "altitude", "elevation")
 UNIT = re.compile(r"[(\[_ ](mm|cm|m|km|ft|mi)[)\]]?$")
 NAMES = (*SENSOR_NAMES, "label", "code")
 KEYWORDS = {*NAMES, *LONGITUDE, *LATITUDE, *X, *Y} - {"east", "north"}  # sensors have these names too
-
-
-@dataclass(frozen=True, eq=False)
-class Positions:
-    """`coordinates` is N x 2: x and y, or longitude and latitude in degrees if `geographic`."""
-
-    names: list[str]
-    coordinates: Floats
-    geographic: bool = False
-    notes: list[str] = field(default_factory=list)
-    covariates: dict[str, Floats] = field(default_factory=dict)
-    heights: Floats | None = None  # z
-
-    def table(self) -> pd.DataFrame:
-        """The coordinates, under the names x and y, or lon and lat."""
-        return pd.DataFrame(self.coordinates, columns=["lon", "lat"] if self.geographic else ["x", "y"])
-
-    def plane(self, origin: "Positions | None" = None) -> Floats:
-        """Euclidean coordinates, N x d, in the same frame as `origin.plane()`.
-
-        Places on the globe become points in space (d = 3, in km), since no flat map keeps all distances. The chord
-        is within 0.1% of the great circle up to 980 km, and keeps every covariance function valid.
-        """
-        if origin is not None and origin.geographic != self.geographic:
-            raise InputError("One table of positions has lon and lat, and the other x and y. Use the same in both.")
-        if not self.geographic:
-            return self.coordinates.copy()
-        points = _on_sphere(self.coordinates)
-        centre = _on_sphere((origin or self).coordinates).mean(axis=0)
-        # Axes east, north and up at the centre, so that the first two draw as a map.
-        lon, lat = np.arctan2(centre[1], centre[0]), np.arctan2(centre[2], np.hypot(centre[0], centre[1]))
-        up = _on_sphere(np.degrees([[lon, lat]]))[0]
-        east = np.array([-np.sin(lon), np.cos(lon), 0.0])
-        return EARTH_RADIUS * (points - up) @ np.column_stack([east, np.cross(up, east), up])
-
-
-def _on_sphere(places: Floats) -> Floats:
-    lon, lat = np.radians(places).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def read_positions(
@@ -215,7 +175,7 @@ def _distinct_sensors(table: Table, names: list[str], coordinates: Floats) -> li
 
 
 def _note_shared_places(table: Table, names: list[str], coordinates: Floats, geographic: bool) -> None:
-    points = pd.DataFrame(_on_sphere(coordinates).round(12) + 0.0 if geographic else coordinates, index=names)
+    points = pd.DataFrame(on_sphere(coordinates).round(12) + 0.0 if geographic else coordinates, index=names)
     shared = points[points.duplicated(keep=False)]
     if places := [f"({listing(group.index)})" for _, group in shared.groupby(list(shared), sort=False)]:
         table.note(f"Co-located sensors: {listing(places)}.")

@@ -11,11 +11,12 @@ from ...core.errors import InputError, listing
 from . import layout, limits
 from .advice import with_advice
 from .arrangement import Arrangement, arrange
+from .coordinates import Positions
 from .duplicates import merged
 from .grid import elapsed, regular
 from .loading import Loader
 from .options import TableOptions
-from .positions import Positions, positions_in
+from .positions import positions_in
 from .table import Source
 from .words import SENSOR_NAMES, TIME_NAMES, VALUE_NAMES, key, quoted
 

@@ -26,3 +26,13 @@ def test_a_ring_is_a_circulant_graph(sensors, degree):
     ring = lay_out(NetworkOptions(generator="ring", degree=degree), Sites(names(sensors))).topology
     edges = nx.circulant_graph(sensors, range(1, degree // 2 + 1)).edges
     assert ring.ends.tolist() == sorted(sorted(edge) for edge in edges if edge[0] != edge[1])
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (1, 2), (1, 5), (2, 2), (2, 3), (3, 2), (4, 5)])
+@pytest.mark.parametrize("generator", ["grid", "torus"])
+def test_a_grid_has_networkxs_links_and_stands_on_its_columns_and_rows(rows, columns, generator):
+    grid = lay_out(NetworkOptions(generator=generator, rows=rows), Sites(names(rows * columns))).topology
+    graph = nx.grid_2d_graph(rows, columns, periodic=generator == "torus")
+    edges = nx.convert_node_labels_to_integers(graph, ordering="sorted").edges
+    assert grid.ends.tolist() == sorted(map(sorted, edges))
+    assert grid.positions.tolist() == [[column, row] for row, column in sorted(graph)]

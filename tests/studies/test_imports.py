@@ -22,6 +22,7 @@ def test_only_the_rank_that_writes_imports_what_tables_and_figures_need(tmp_path
     ring = ["ring", *sets(SHORT)]
     commands = [
         ["run", *ring],
+        ["run", *ring, "--set", "network.generator=torus"],
         ["sweep", *ring, "--vary", "gossip.rate=8,16"],
         ["plan", *ring, "--within", "100", "--protocol", "swap-only"],
     ]
