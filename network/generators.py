@@ -39,7 +39,7 @@ def _grid(s: Shape, periodic: bool = False) -> Links:
         raise nx.NetworkXError(f"{rows} rows do not divide them")
     own = np.arange(s.n).reshape(rows, -1)
     ends = np.vstack([np.column_stack([own.ravel(), np.roll(own, -1, axis).ravel()]) for axis in range(2)])
-    return Links(ends[periodic | (ends[:, 0] < ends[:, 1])], np.indices(own.shape)[::-1].reshape(2, -1).T)
+    return Links(ends[periodic | (ends[:, 0] < ends[:, 1])], np.indices(own.shape, float)[::-1].reshape(2, -1).T)
 
 
 def _ring(s: Shape) -> Links:

@@ -120,7 +120,7 @@ def linear_model(
     transition: Floats, process_noise: Floats, inputs: Floats, observation: Floats, noise: Floats
 ) -> LinearModel:
     *_, width, size = observation.shape
-    arrays = [np.array(a, dtype=float, order="C") for a in (transition, process_noise, inputs, observation, noise)]
+    arrays: Any = [np.array(a, dtype=float, order="C") for a in (transition, process_noise, inputs, observation, noise)]
     diagonal = bool(np.count_nonzero(arrays[0]) == np.count_nonzero(arrays[0].diagonal(0, 1, 2)))
     model = LinearModel(fixed(size, _UNROLLED), fixed(width, 1), fixed(size + 2, _UNROLLED + 2), *arrays)
     return model._replace(motion=LinearMotion(diagonal))
