@@ -18,7 +18,7 @@ _LONE_AFTER = 2  # ordinary readings
 _AVERAGE, _PEAK, _PEAK_AT, _PULL, _HEARD, _CUSUMS = range(6)
 _NUMBERS = 3  # in a message: the first slots of the memory
 _RENEWAL = 0.2  # the weight of an agent's own evidence in its average
-STATISTIC, EVIDENCE = range(2)  # in a record
+STATISTIC, EVIDENCE, WITHHELD, _RECORD = range(4)  # in a record
 
 
 class Screening(NamedTuple):
@@ -31,7 +31,7 @@ class Screening(NamedTuple):
     estimation: Estimation
     spike: float
     start: int  # the first epoch that is watched
-    innovations: Floats  # (epochs, sensors, m), by epoch in a ring: what the detection task is given
+    innovations: Floats  # (epochs, sensors, m + 1), by epoch in a ring; the last is 1 if the reading was withheld
 
     @method
     def begin(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
@@ -43,8 +43,9 @@ class Screening(NamedTuple):
             present |= out[i] == out[i]
         lone = wild and memory[_WARY] == 0
         memory[_WARY] = _LONE_AFTER if wild else max(memory[_WARY] - present, 0.0)
+        withheld = out[length(model.width)] = lone and not self.estimation.filter.judges
         for i in range(length(model.width)):
-            passed[i] = np.nan if lone and not self.estimation.filter.judges else given[i]
+            passed[i] = np.nan if withheld else given[i]
             if lone or epoch < self.start:
                 out[i] = np.nan
         self.estimation.begin(_inner(memory), me, epoch, passed, record)
@@ -112,15 +113,16 @@ class Monitoring(NamedTuple):
 
     @method
     def conclude(self, memory: Floats, me: int, epoch: int, given: Floats, record: Floats) -> None:
-        evidence = accumulate(view(memory, _CUSUMS, 2 * len(given)), given, self.shift)
+        width = len(given) - 1
+        evidence = accumulate(view(memory, _CUSUMS, 2 * width), view(given, 0, width), self.shift)
         mixed = memory[_AVERAGE] + min(self.b0, 1 / (memory[_HEARD] + 1)) * memory[_PULL]
         memory[_AVERAGE] = mixed + _RENEWAL * (evidence - mixed)
         memory[_PULL] = memory[_HEARD] = 0.0
         if memory[_AVERAGE] >= memory[_PEAK]:
             memory[_PEAK], memory[_PEAK_AT] = memory[_AVERAGE], epoch
-        record[STATISTIC], record[EVIDENCE] = memory[_PEAK], evidence
+        record[STATISTIC], record[EVIDENCE], record[WITHHELD] = memory[_PEAK], evidence, given[width]
 
 
 def monitoring_job(task: Monitoring, schedule: Schedule, width: int) -> Job:
     room = _CUSUMS + 2 * width
-    return Job("detection", task, schedule, np.zeros(room), room, record_length=2)
+    return Job("detection", task, schedule, np.zeros(room), room, record_length=_RECORD)

@@ -11,14 +11,16 @@ from ..core.errors import CannotRun, InputError, listing, suggestion
 from ..core.options import Options, Positive, Probability
 from ..estimators.detection.hypotheses import AnyPair, Bernoulli, Gaussian, Hypotheses, Laplace, Poisson
 from ..network.radio import Epoch
-from ..network.schedules import Schedule, random_contacts, rounds
+from ..network.schedules import Schedule, cycles, random_contacts, rounds
 from ..network.topology import Topology
 from ..network.traffic import DETECT
+from ..network.trees import tree_rounds
 from .distributions import as_table, distribution
 from .matrices import vector
 
 _EACH = "one for each sensor"
 _FALSE_ALARM_EVERY = 10_000.0
+_TREES = 8  # take turns, so that no link or sensor is a single point of failure
 # The keys that only one source takes.
 _OWN_KEYS = {
     "channel": "family null_mean alternative_mean sd alternative_sd null alternative clip a tau link_noise faults"
@@ -100,7 +102,11 @@ class DetectionOptions(Options):
             if math.isinf(budget):
                 raise CannotRun("detection.contacts = 'budget' needs a finite gossip.rate.")
             rate = budget * ((1.0 if alone else 0.5) if self.share is None else self.share)
-            schedule = random_contacts(topology, {DETECT: rate}, strict)
+            if self.source == "innovations" and topology.present is None and topology.exists.all():
+                # News crosses the network in one pass, where random contacts would keep it waiting at every hop.
+                schedule = cycles(topology, tree_rounds(topology, _TREES), DETECT, rate)
+            else:
+                schedule = random_contacts(topology, {DETECT: rate}, strict)
             # For Poisson contacts, r on each link, E[L^2] = r L (r L + 2): this bounds the mean square.
             stiffness = stiffness * rate / (topology.mean_links or 1) + 2
         return Contacts(schedule, all_links, rate, stiffness, 1 / max(stiffness, 1.0) if self.b0 is None else self.b0)

@@ -56,7 +56,8 @@ class MonitorSetup:
         """The estimation job's world, now with innovations, and the detection job's."""
         task, values = estimated.job.task, estimated.given
         assert isinstance(task, Estimation)
-        innovations, (stretch, sensors, width) = np.full_like(values, np.nan), values.shape
+        stretch, sensors, width = values.shape
+        innovations = np.zeros((stretch, sensors, width + 1))
         job = screened(estimated.job, Screening(task, self.options.spike, self.start, innovations))
         stages: Stages = [*estimated.stages, *([] if self.gaps is None else [Gaps(self.gaps, values)])]
         initial, records = self.estimation.initial, np.empty((stretch, 1, 1))
@@ -90,7 +91,7 @@ def monitor_setup(
 
 
 def _crossing_time(topology: Topology, contacts: Contacts) -> int:
-    """Epochs enough for news to cross the network: twice the mean along its longest shortest path."""
+    """Epochs enough for news to cross the network: twice what random contacts take along its diameter."""
     graph = topology.graph.to_undirected()
     hops = max(nx.approximation.diameter(graph.subgraph(part), seed=0) for part in nx.connected_components(graph))
     chance = 1.0 if contacts.all_links else -math.expm1(-contacts.rate / (topology.mean_links or 1))

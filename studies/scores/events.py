@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.innovations import EVIDENCE, STATISTIC
+from ...agents.innovations import EVIDENCE, STATISTIC, WITHHELD
 from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import method
 from ...core.pipeline import Span, Stage
@@ -102,6 +102,20 @@ class Alarms(NamedTuple):
         return False
 
 
+class Withheld(NamedTuple):
+    """Counts the lone spikes that filters were not given."""
+
+    count: Floats  # (1,)
+    records: Floats
+
+    @method
+    def advance(self, span: Span) -> bool:
+        for t in range(span.epochs):
+            for agent in range(self.records.shape[1]):
+                self.count[0] += self.records[t, agent, WITHHELD]
+        return False
+
+
 class EventScores(Scorer):
     jobs = ("detection",)
 
@@ -109,14 +123,16 @@ class EventScores(Scorer):
         self.plan, self.thresholds, self.timeline = plan, thresholds, timeline
         self.names = plan.estimation.topology.names
         rows = (len(self.names), len(self.names), 1)[: len(thresholds.values)]
-        self.shapes = {
+        self.alarms = {
             f"alarms, {name}": (count, thresholds.values.shape[1], 6)
             for name, count in zip(METHODS, rows, strict=False)
         }
+        self.shapes = {**self.alarms, "withheld": (1,)}
 
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
         yield (truth := Truth.of(self.plan, outputs.scene.faulty))
-        for name, levels, one in zip(self.shapes, self.thresholds.values, watched(outputs), strict=False):
+        yield Withheld(tally["withheld"], outputs.stretch.records)
+        for name, levels, one in zip(self.alarms, self.thresholds.values, watched(outputs), strict=False):
             shape = one.records.shape[1], len(levels)
             state = np.zeros(1, np.int64), np.zeros(shape, np.int64), np.zeros(shape, bool)
             yield Alarms(tally[name], levels, self.plan.task.hold, self.plan.start, one, truth.changed, *state)
@@ -137,7 +153,7 @@ class EventScores(Scorer):
         if rows != self.timeline.scored:
             return {}  # alarms cannot be cut into batches of epochs
         means: dict[str, Ratio] = {}
-        for prefix, name in zip(("", "alone_", "central_"), METHODS[: len(self.shapes)], strict=False):
+        for prefix, name in zip(("", "alone_", "central_"), METHODS[: len(self.alarms)], strict=False):
             ratios = self._ratios(self._chosen(tally, name).sum(axis=0))
             means |= {prefix + key: (float(total), float(count)) for key, (total, count) in ratios.items()}
         return means
@@ -154,8 +170,8 @@ class EventScores(Scorer):
 
     def tables(self, tally: Tally) -> Columns:
         every, values, *_ = self.thresholds
-        counts, names = np.concatenate([tally[name] for name in self.shapes]), [*self.names, *self.names, ""]
-        methods = np.repeat(np.arange(len(values)), [shape[0] for shape in self.shapes.values()])
+        counts, names = np.concatenate([tally[name] for name in self.alarms]), [*self.names, *self.names, ""]
+        methods = np.repeat(np.arange(len(values)), [shape[0] for shape in self.alarms.values()])
         table: dict[str, Any] = {
             "method": np.repeat(np.array(METHODS)[methods], len(every)),
             "sensor": np.repeat(np.array(names[: len(counts)], dtype=object), len(every)),
@@ -169,6 +185,13 @@ class EventScores(Scorer):
 
     def notices(self, tally: Tally, summary: Mapping[str, float]) -> Iterator[Notice]:
         every, epochs = summary.get("false_alarm_every", 0), self.thresholds.calibration_epochs
+        if withheld := int(tally["withheld"][0]):
+            yield Notice(
+                "spikes-withheld",
+                f"Lone spikes that were kept from the agents' filters, so as not to ring the alarm: {withheld:,} in all"
+                " trials. So the estimates differ from those without detection, and the centralised filter did get"
+                " them. To pass them on, raise detection.spike.",
+            )
         if every > _FAR * epochs:
             yield Notice(
                 "threshold-extrapolated",

@@ -83,8 +83,28 @@ def test_a_lone_spike_rings_nothing(size):
     assert result.events.empty and result.summary["alarm_rate"] == 0 and "false_alarm_rate" not in result.summary
 
 
+def test_a_spike_that_is_kept_from_the_filters_is_reported():
+    spiked, blank = readings(), readings()
+    spiked.loc[200, "s3"], blank.loc[200, "s3"] = 30.0, np.nan
+    kept, without, passed = (
+        run(WALK, FIXED | {"data": {"readings": table}, "detection.spike": spike})
+        for table, spike in ((spiked, 6), (blank, 6), (spiked, 100))
+    )
+    pd.testing.assert_frame_equal(kept.estimates, without.estimates)
+    assert not kept.estimates.equals(passed.estimates)
+    assert "ring the alarm: 1 in all" in kept.summary["warnings"][0]
+    assert not without.summary["warnings"] and not passed.summary["warnings"]
+
+
+def test_news_of_a_change_crosses_the_ring_in_one_pass():
+    faults = {"kind": "bias", "scale": 2.0, "start": 60, "length": 40, "sensors": NAMES[:3]}
+    result = run(WALK, {"faults": faults, "epochs": 100, "trials": 300, "record": False})
+    assert result.summary["contacts_per_epoch"] <= 12 and result.sensors["undetected"].max() < 0.05
+    assert np.ptp(result.sensors["delay"]) < 21 / 6  # the contacts of a pass, over detection's in an epoch
+
+
 def test_a_robust_filter_s_rejection_does_not_blind_the_detector():
-    setup, out = prepare(load_scenario(WALK, {"filter.kind": "markov"})).estimation, np.zeros((4, 12, 1))
+    setup, out = prepare(load_scenario(WALK, {"filter.kind": "markov"})).estimation, np.zeros((4, 12, 2))
     job = screened(setup.job, Screening(setup.task, 6.0, 0, out))
     memory, record, given = np.r_[job.initial, np.zeros(job.room + 100)], np.zeros(job.record_length), np.array([50.0])
     for epoch in range(4):
