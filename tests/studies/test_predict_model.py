@@ -82,6 +82,8 @@ def test_a_covariate_tells_the_valley_from_the_peak(tmp_path):
     result = load_result(tmp_path / "out")
     assert result.predictions["estimate"][:2].tolist() == pytest.approx([13.70, 2.65], abs=0.005)
     assert "lasting slope with height" in set(result.field_model["term"])
+    flat, drawn = result.field_map["estimate"], result.figures["field-estimate"].axes[0].collections[0]
+    assert np.ptp(drawn.norm(flat.to_numpy())) < 0.5  # at one height the field is flat, and must look so
 
 
 def test_a_covariate_in_another_unit_is_pointed_out():

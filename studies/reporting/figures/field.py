@@ -38,6 +38,10 @@ def _map(result: ResultData, column: str, colours: str, what: str) -> NamedFigur
         return NamedFigure(f"field-{column}", f"{caption} Triangles are sensors.", figure)
     cells = table.pivot(index=y, columns=x, values=column)
     mesh = axes.pcolormesh(cells.columns, cells.index, cells, cmap=colours, shading="gouraud", rasterized=True)
+    # Differences far below the uncertainty, down to rounding errors, must not look like a pattern.
+    low, high = table[column].min(), table[column].max()
+    spare = max(table["sd"].median() / 10 - (high - low), 0) / 2
+    mesh.set_clim(low - spare, high + spare)
     sensors, places = (sites[sites["role"] == role] for role in ("sensor", "place"))
     size, doubted = min(18, 3000 / len(sensors)), sensors[sensors["flagged_share"] > 0.2]
     axes.scatter(sensors[x], sensors[y], size, "white", edgecolors="black", linewidths=size / 30)
@@ -52,6 +56,7 @@ def _map(result: ResultData, column: str, colours: str, what: str) -> NamedFigur
     axes.set(xlabel=x, ylabel=y, anchor="E", aspect=1 / np.cos(np.radians(table[y].mean())) if y == "lat" else 1)
     axes.grid(False)
     colour_bar(axes, mesh, column)
+    figure.axes[-1].ticklabel_format(useOffset=False)
     return NamedFigure(f"field-{column}", caption, figure)
 
 
