@@ -75,11 +75,11 @@ class SpatialField(ModelOptions):
     def fitted_to(self, early: FirstReadings) -> dict[str, Any]:
         return {"mean": self.mean + float(np.median(early.misses))}
 
-    def covariance_at(self, points: Floats, anchors: Floats) -> Floats:
-        """Of the field at `points` in one epoch, as a state at these `anchors` sees it."""
+    def covariances_at(self, points: Floats, anchors: Floats) -> tuple[Floats, Floats]:
+        """Of the field at `points` in one epoch, as a state at these `anchors` sees it; and the variances left out."""
         among = sum(self._parts(distances(anchors, anchors))) + self.local_sd**2 * np.eye(len(anchors))
         weights, left = self._krige(points, anchors, among)
-        return weights @ among @ weights.T + np.diag(left)
+        return weights @ among @ weights.T, left
 
     def _parts(self, gaps: Floats) -> tuple[Floats, Floats]:
         slow = self.common_sd**2 + self.sd**2 * matern(gaps, self.range, self.smoothness)

@@ -7,12 +7,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from filterpy.kalman import KalmanFilter
 
 from gossipsense.core import InputError
 from gossipsense.scenarios import TableOptions, copy_example, load_scenario
 from gossipsense.scenarios.experiment import prepare
 from gossipsense.studies import fit, run, sweep
 from gossipsense.studies.commands.output import fitted_scenario
+from gossipsense.studies.commands.user_data.fit_model import _filtered
 
 
 @pytest.fixture
@@ -47,6 +49,15 @@ def test_a_rough_field_gets_more_anchors_than_a_smooth_one(length, anchors):
     covariance = np.exp(-((np.linalg.norm(points[:, None] - points, axis=2) / length) ** 2))
     values = rng.multivariate_normal(np.zeros(100), covariance + 0.01 * np.eye(100), 10)
     assert fit(values, points).summary["model.anchors"] in anchors
+
+
+def test_anchors_are_judged_by_a_settled_kalman_filter():
+    rng, hidden, peer = np.random.default_rng(0), np.arange(9) % 3 == 0, KalmanFilter(4, 6)
+    weights, noise, values = rng.normal(size=(9, 4)), rng.uniform(0.5, 9, 9), rng.normal(size=(150, 9))
+    peer.F, peer.Q, peer.H, peer.R = 0.8 * np.eye(4), 0.36 * np.eye(4), weights[~hidden], np.diag(noise[~hidden])
+    expected = peer.batch_filter(values[:, ~hidden, None])[0][..., 0] @ weights[hidden].T
+    found = _filtered(values, hidden, weights @ weights.T, noise, 0.8)
+    np.testing.assert_allclose(found[100:], expected[100:], atol=1e-5)
 
 
 def test_intel_lab_flags_mote_18_and_approaches_the_centralised_filter(shared_data, tmp_path):

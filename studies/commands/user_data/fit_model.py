@@ -7,14 +7,14 @@ import numpy as np
 from ....core.arrays import Bools, Floats
 from ....estimators.field.learning import Field
 from ....estimators.field.model import COMMON, LOCAL, Term
-from ....estimators.field.smoother import inverse
 from ....estimators.models.spatial import spread_out
 from ....scenarios import limits
 from ....scenarios.models.field import SpatialField
 from .conventions import FLAGGED
 from .deployment import Deployment
 
-_FEWEST_ANCHORS, _GROWTH, _CLOSE = 64, 1.25, 1.01
+_FEWEST_ANCHORS, _GROWTH = 64, 1.25
+_CLOSE = 0.05  # of the RMSE: the most that it can then grow by, and far more than it usually does
 _MOST_NUMBERS = 5e7  # in the covariances of all agents
 _MOST_SCORED = 1000  # sensors
 _NORMAL_SQUARE_99 = 6.635
@@ -62,23 +62,43 @@ def scenario_model(deployment: Deployment, field: Field, used: Bools) -> Scenari
 
 
 def _anchors(model: SpatialField, noise: float, deployment: Deployment, cleaned: Floats, used: Bools) -> int:
-    """The fewest that krige each used sensor from the others within 1% of the best RMSE that memory allows."""
+    """The fewest with which a filter predicts every fifth used sensor nearly as with the most that memory allows.
+
+    It takes a filter to tell: what anchors leave out lasts, but counts as fresh noise, and so builds up over epochs.
+    Predictions are compared, and not their RMSEs, which differ by chance as much as by what the anchors lose.
+    """
     everywhere = deployment.positions.plane()
     most = min(len(everywhere), limits.STATE, int((_MOST_NUMBERS / len(everywhere)) ** 0.5))
     if most <= _FEWEST_ANCHORS:
         return _FEWEST_ANCHORS
     scored = np.flatnonzero(used)[:: -(-used.sum() // _MOST_SCORED)]
-    points, values = deployment.points[scored], cleaned[:, scored]
+    points, values, hidden = deployment.points[scored], cleaned[:, scored], np.arange(len(scored)) % 5 == 0
 
-    def left_out_rmse(count: int) -> float:
-        precision = inverse(
-            model.covariance_at(points, everywhere[spread_out(everywhere, count)]) + noise * np.eye(len(points))
-        )
-        return float(np.sqrt(np.mean((values @ precision / precision.diagonal()) ** 2)))
+    def misses(count: int) -> Floats:
+        signal, left = model.covariances_at(points, everywhere[spread_out(everywhere, count)])
+        return _filtered(values, hidden, signal, noise + left, model.memory) - values[:, hidden]
 
     steps = np.ceil(np.log(most / _FEWEST_ANCHORS) / np.log(_GROWTH))
-    errors = {int(count): left_out_rmse(count) for count in np.geomspace(_FEWEST_ANCHORS, most, int(steps) + 1).round()}
-    return next(count for count, error in errors.items() if error <= _CLOSE * min(errors.values()))
+    counts, best = np.geomspace(_FEWEST_ANCHORS, most, int(steps) + 1).round().astype(int), misses(most)
+    allowed = _CLOSE * np.linalg.norm(best)
+    return next((int(count) for count in counts[:-1] if np.linalg.norm(misses(count) - best) <= allowed), most)
+
+
+def _filtered(values: Floats, hidden: Bools, signal: Floats, noise: Floats, memory: float) -> Floats:
+    """A settled Kalman filter's estimates of the `hidden` columns of `values` (epochs, sensors), from the others.
+
+    All of the signal has one memory, so the filter falls apart into a scalar one for each eigenvector.
+    """
+    sd = np.sqrt(noise[~hidden])
+    power, axes = np.linalg.eigh(signal[~hidden][:, ~hidden] / np.outer(sd, sd))
+    power, axes = power.clip(1e-9), axes / sd[:, None]
+    b = (1 - memory**2) * (power - 1) / 2
+    predicted = b + np.sqrt(b**2 + (1 - memory**2) * power)  # the Riccati equation's root
+    gain = predicted / (1 + predicted)
+    parts = gain * (values[:, ~hidden] @ axes)
+    for t in range(1, len(parts)):
+        parts[t] += memory * (1 - gain) * parts[t - 1]
+    return parts / power @ axes.T @ signal[~hidden][:, hidden]
 
 
 def _short(value: float, digits: int = 9) -> float:
