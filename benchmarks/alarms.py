@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gossipsense import run
+from gossipsense import fit, run
 
 from .harness import Row
 
@@ -33,7 +33,7 @@ def rows() -> Iterator[Row]:
         summary = run(WALK, changes | {"epochs": 10_000, "trials": every // 100}).summary
         yield Row(f"False alarms, seen over asked for: {name}", summary["false_alarm_rate"] * every, 0.5, 2)
     for rate in (12, 24):
-        missed = run(WALK, {"epochs": 240, "trials": 200, "faults": BIAS, "gossip.rate": rate}).sensors["undetected"]
+        missed = run(WALK, {"epochs": 240, "trials": 1000, "faults": BIAS, "gossip.rate": rate}).sensors["undetected"]
         yield Row(f"Share of trials in which the slowest agent rings within 40 epochs, rate {rate}", 1 - missed.max())
     changes = {"epochs": 400, "trials": 200, "faults": BIAS}
     for name, more in {"": {}, ", no communication": {"gossip.rate": 0}}.items():
@@ -65,20 +65,15 @@ def _motes(folder: Path) -> Iterator[Row]:
 
 
 def _intel_lab(folder: Path) -> Iterator[Row]:
-    scenario = {
-        "seed": 1,
-        "data": {"readings": folder / "readings.csv"},
-        "sensors": {"file": folder / "sensors.csv", "noise": 0.04},
-        "network": {"file": folder / "links.csv", "threshold": 0.3, "skip_unknown": True},
-        "model": {"kind": "field", "mean": 23.0, "common_sd": 3.0, "sd": 2.0, "range": 15.0, "local_sd": 1.0},
-        "gossip": {"rate": 100},
-        "filter": {"kind": "markov"},
-        "detection": {"source": "innovations"},
-    }
-    for threshold in (None, 10.0):
-        for held_out in ([], ["18"]):
-            events = run(scenario, {"detection.threshold": threshold, "data.held_out": held_out}).events
-            what = f"Intel lab, threshold {threshold or 'calibrated'}, {'without' if held_out else 'with'} mote 18"
-            yield Row(f"{what}: alarms", len(events))
-            if len(events):
-                yield Row(f"{what}: their epochs", events["epoch"].to_numpy())
+    """The scenario that `fit` writes, at the default `false_alarm_every`."""
+    scenario = fit(folder / "readings.csv", folder / "sensors.csv", links=folder / "links.csv").scenario
+    for what, more in {"Intel lab": [], "Intel lab without mote 18": ["18"]}.items():
+        held_out = [*scenario.settings.data.held_out, *more]
+        result = run(scenario, {"detection.source": "innovations", "trials": 1, "data.held_out": held_out})
+        yield Row(f"{what}: alarms", len(result.events))
+        if len(result.events):
+            yield Row(f"{what}: their epochs", result.events["epoch"].to_numpy())
+        yield Row(f"{what}: threshold", result.summary["threshold"])
+        yield Row(f"{what}: highest statistic", result.alarm_evidence["statistic"].max())
+        for mote, evidence in result.alarm_evidence.groupby("sensor")["evidence"].max().nlargest(5).items():
+            yield Row(f"{what}: highest evidence of mote {mote}", evidence)

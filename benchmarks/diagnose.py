@@ -46,19 +46,23 @@ def real(name: str, seed: int) -> Case:
     return table.drop(columns=broken).astype(float), DATA / name / "sensors.csv", {}
 
 
-def spoilt(source: Callable[[int], Case], seed: int) -> Case:
-    """Faults of either sign from mid-record on, in a tenth of the sensors; of those that report in both halves."""
+def spoilt(source: Callable[[int], Case], seed: int, early: bool = False) -> Case:
+    """Faults of either sign in a tenth of the sensors, of those that report in both halves.
+
+    They last from mid-record on or, if `early`, from the first epoch to there.
+    """
     (table, points, truth), random = source(seed), np.random.default_rng([seed, 1])
     half = len(table) // 2
+    span = slice(half) if early else slice(half, None)
     able = table.columns[(table[:half].notna().mean() > 0.5) & (table[half:].notna().mean() > 0.5)]
     for k, name in enumerate(random.choice(able, round(table.shape[1] / 10), replace=False)):
-        late, sd, sign = table[name].iloc[half:], table[name].std(), random.choice([-1, 1])
+        part, sd, sign = table[name].iloc[span], table[name].std(), random.choice([-1, 1])
         truth[name] = KINDS[(seed + k) % len(KINDS)]
-        table.loc[late.index, name] = {
-            "drift": late + sign * 1.5 * sd * np.linspace(0, 1, len(late)),
-            "offset": late + sign * sd,
-            "gain": late * (1 + 0.4 * sign),
-            "stuck": late * 0 + late.dropna().iloc[0],
+        table.loc[part.index, name] = {
+            "drift": part + sign * 1.5 * sd * np.linspace(0, 1, len(part)),
+            "offset": part + sign * sd,
+            "gain": part * (1 + 0.4 * sign),
+            "stuck": part * 0 + part.dropna().iloc[0],
         }[truth[name]]
     return table, points, truth
 
@@ -93,3 +97,5 @@ def rows() -> Iterator[Row]:
     yield from scores("Simulated fields", partial(spoilt, simulated), 6)
     for name, seeds in (("intel_lab", 4), ("noaa_tmax", 2)) if DATA.is_dir() else ():
         yield from scores(name, partial(spoilt, partial(real, name)), seeds)
+    for name, seeds in (("pm10", 4), ("intel_lab", 4), ("noaa_tmax", 1)) if DATA.is_dir() else ():
+        yield from scores(f"{name}, faulty at first", partial(spoilt, partial(real, name), early=True), seeds)

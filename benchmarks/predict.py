@@ -137,12 +137,8 @@ def particles() -> Iterator[Row]:
         if "lower" in pooled:
             inside = pooled["truth"].between(pooled["lower"], pooled["upper"])
             fifths = inside.groupby(pd.qcut(pooled["estimate"].to_numpy(), 5, labels=False)).mean()
-            yield Row(
-                f"pm10, {label}: 90% bounds' coverage, worst fifth, low", fifths.min(), at_least=0.87 if main else None
-            )
-            yield Row(
-                f"pm10, {label}: 90% bounds' coverage, worst fifth, high", fifths.max(), at_most=0.93 if main else None
-            )
+            for k, share in enumerate(fifths, 1):
+                yield Row(f"pm10, {label}: 90% bounds' coverage, fifth {k}", share, *[0.87, 0.93] * main)
             yield Row(f"pm10, {label}: lower bounds below zero", (pooled["lower"] < 0).mean())
 
 

@@ -105,14 +105,14 @@ class Alarms(NamedTuple):
 class Withheld(NamedTuple):
     """Counts the lone spikes that filters were not given."""
 
-    count: Floats  # (1,)
+    total: Floats  # (1,)
     records: Floats
 
     @method
     def advance(self, span: Span) -> bool:
         for t in range(span.epochs):
             for agent in range(self.records.shape[1]):
-                self.count[0] += self.records[t, agent, WITHHELD]
+                self.total[0] += self.records[t, agent, WITHHELD]
         return False
 
 
