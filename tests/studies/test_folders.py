@@ -215,13 +215,13 @@ def test_a_result_that_is_replaced_while_it_is_read_is_no_blend(tmp_path, monkey
     def save(edition):
         Result({"format_version": 1, "edition": edition}, {"t": pd.DataFrame({"edition": [edition]})}).save(tmp_path)
 
-    def overtaken(*arguments, read=data.read_written):
+    def overtaken(*arguments, read=data.csv.read_written):
         if json.loads((tmp_path / "summary.json").read_text())["edition"] == 1:
             save(2)
         return read(*arguments)
 
     save(1)
-    monkeypatch.setattr(data, "read_written", overtaken)
+    monkeypatch.setattr(data.csv, "read_written", overtaken)
     found = load_result(tmp_path)
     assert found.summary["edition"] == found.t["edition"][0] == 2
 
