@@ -57,7 +57,7 @@ class Air(NamedTuple):
 
 
 class _Exchange(NamedTuple):
-    bounds: Ints  # see `Exchanges`
+    bounds: tuple[int, int, int, int]  # see `Exchanges`
     epoch: int
     purpose: int
     brief: bool  # two transmissions, each to one receiver, that are received at once
@@ -104,7 +104,8 @@ class Batch(NamedTuple):
             if kind & OPEN:
                 _open(self, t, epoch)
             for turn in range(step[START], step[STOP]):
-                bounds = table_row(traffic.exchanges.bounds, traffic.chosen[unsigned(turn)], 4)
+                listed = table_row(traffic.exchanges.bounds, traffic.chosen[unsigned(turn)], 4)
+                bounds = (_whole(listed[0]), _whole(listed[1]), _whole(listed[2]), _whole(listed[3]))
                 brief = (kind & _BOTH == _BOTH) & (bounds[1] - bounds[0] == 2)
                 exchange = _Exchange(bounds, epoch, _whole(traffic.purposes[unsigned(turn)]), brief)
                 if kind & TRANSMIT:
