@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, aligned_rows
+from ...core.jit.calls import call
 from ...core.jit.decorators import kernel, method
 from ...core.jit.memory import clear, unsigned, view
 from ...core.jit.rows import copy
@@ -64,13 +65,14 @@ class _Exchange(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """It halts before the first step if the stretch needs more room than it has, and after a step that trades."""
+    """It halts before the first step if the stretch needs more room than it has, and where a trade is not over."""
 
     task: Task
     initial: Floats
     needs: Ints  # see `Demand`
     takes_late: bool
     plan: Plan
+    trade: Ints  # the addresses of the stage that trades with other ranks, or zeros if Python must run it
     sensors: Ints  # by row: those whose agents run here, and then, on the air only, their neighbours elsewhere
     rows: Ints  # by sensor
     busy: Ints  # room for a list of rows
@@ -87,7 +89,8 @@ class Batch(NamedTuple):
         air = Air(np.zeros(heard + 2, np.int64), np.zeros(heard + 2), np.empty((heard + 2, 0)))
         delayed = Delayed(np.zeros(1, np.int64), np.empty((0, LABEL), np.int64), np.empty((0, 0)))
         state = np.zeros(agents, np.int64), np.empty((agents, 0)), air, delayed
-        return cls(job.task, job.initial, demand.needs, job.takes_late, plan, sensors, rows, *state, stretch)
+        trade = np.zeros(2, np.intp)
+        return cls(job.task, job.initial, demand.needs, job.takes_late, plan, trade, sensors, rows, *state, stretch)
 
     @method
     def advance(self, span: Span) -> bool:
@@ -116,7 +119,8 @@ class Batch(NamedTuple):
                 _close(self, t, epoch)
             if kind & TRADE:
                 counts[NEXT] = i + 1
-                return True
+                if not self.trade[0] or call(self.trade[0], self.trade[1], span):
+                    return True
         counts[NEXT] = 0
         return False
 

@@ -25,7 +25,7 @@ from ...core.launcher import crowded, launch, launched_size, only_pmix
 
 Value = TypeVar("Value")
 
-_PACKETS, _REPORTS = 0, 1
+PACKETS, _REPORTS = 0, 1
 _EAGER = 0.02  # seconds before a rank that waits begins to sleep
 _PATIENCE = 30.0  # seconds before a rank says whom it waits for
 _GRACE = 10.0  # seconds for all ranks to notice that the job is over
@@ -67,12 +67,6 @@ class Ranks:
                 _say(f"{self._name(self.rank, 'Rank')} has waited {limit:g} s for {whom}: busy, or cut off?")
                 limit *= 4
         return result
-
-    def trade(self, sent: list[tuple[int, Floats]], expected: list[tuple[int, Floats]]) -> None:
-        """Send packets to some ranks, and receive others into buffers that are long enough."""
-        requests = [self.comm.Irecv(buffer, rank, _PACKETS) for rank, buffer in expected]
-        requests += [self.comm.Isend(packet, rank, _PACKETS) for rank, packet in sent]
-        self.wait(functools.partial(self.mpi.Request.Testall, requests), [rank for rank, _ in expected or sent])
 
     def add_up(self, numbers: Floats) -> None:
         """Leave the sum of all ranks' arrays in the leader's."""

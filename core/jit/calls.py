@@ -1,10 +1,14 @@
 """Calls by address, so that compiled code can run a list of functions that were compiled, and cached, apart."""
 
+import ctypes
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from .lowering import Call, lowers
 
 FRAME_WORDS = 1024
 
@@ -45,3 +49,16 @@ def call(typing: Any, address: Any, frame: Any, second: Any) -> Any:
         return result
 
     return types.boolean(types.intp, types.intp, second), generate
+
+
+def call_c(address: int, words: tuple[int, ...]) -> int:
+    """Call a C function that takes whole numbers and pointers, and returns an int."""
+    return ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_ssize_t] * len(words))(int(address))(*map(int, words))
+
+
+@lowers(call_c, types.int32, types.Integer, types.BaseTuple)
+def _call_c(call: Call) -> Any:
+    given = zip(cgutils.unpack_tuple(call.builder, call.values[1]), call.signature.args[1], strict=True)
+    words = [call.context.cast(call.builder, word, kind, types.intp) for word, kind in given]
+    kind = ir.FunctionType(ir.IntType(32), [word.type for word in words])
+    return call.builder.call(call.builder.inttoptr(call.cast(0), kind.as_pointer()), words)
