@@ -71,6 +71,8 @@ def plan(
             Tuning(one, within, cost, rates, execution, lambda share: tell(share / len(candidates)))
             for one in candidates
         ]
+        for tuning in tunings if max_rate is None else ():
+            tuning.stop_where_level()
         notices = list(check_network(topology))
         rows = [_plan_row(tuning, notices) for tuning in tunings]
         found = None

@@ -18,6 +18,7 @@ Choice = tuple[int, ...]
 _NEAR = (1.08, 1.3, 2.0, 4.0)  # the steps away from a guess that should be good
 _PILOT_GAP = 1.04
 _MISSES = 3
+_DOUBLINGS = 4  # of the first guess, before an error that does not fall counts as level
 _STEP = 0.04  # a search's length is not known ahead, so each run counts as this share of what is left
 
 
@@ -59,6 +60,21 @@ class Tuning:
 
     def reaches(self, point: Point) -> bool:
         return self._excess(point) <= 0
+
+    def stop_where_level(self) -> None:
+        """Lower the highest rate to one from which the pilot's error, even at its present pace, would not get there.
+
+        High rates are the slowest to run. A protocol with keys to tune is spared, since others may go further.
+        """
+        rate, excesses = self.rates.guess, list[float]()
+        while not self.candidates and 4 * rate <= self.rates.most:
+            excesses.append(self._excess(Point(self.given, math.isqrt(self.scenario.settings.trials), rate)))
+            if excesses[-1] <= 0:
+                return
+            pace = (excesses[-3] - excesses[-1]) / 2 if len(excesses) > _DOUBLINGS else math.inf
+            if pace * math.log2(self.rates.most / rate) < excesses[-1]:
+                self.rates = self.rates._replace(most=rate)
+            rate *= 2
 
     def best(self) -> Point:
         """The cheapest point that comes within the factor on all trials or, failing that, the closest."""

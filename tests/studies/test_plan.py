@@ -172,3 +172,21 @@ def test_a_stars_hub_runs_down_first():
     result = run("ring", SHORT | RADIO | {"sensors.count": None, "sensors.names": names[::-1], "network": network})
     assert ["Node that runs down first", "hub", ""] in summary_table(result)
     assert "Node hub runs down first, after" in list(network_figures(result))[1].caption
+
+
+@pytest.mark.parametrize(
+    ("error", "most", "highest", "found"),
+    [
+        (lambda rate: 1.15 + 1 / rate, None, 1600, math.nan),  # level: the search stops at 16 contacts a sensor
+        (lambda rate: 1.15 + 1 / rate, 15_000, 15_000, math.nan),  # but goes as far as it is told to
+        (lambda rate: 1 + 10 / math.sqrt(rate), None, 12_800, 10_000),  # slow, but on its way
+    ],
+)
+def test_plan_gives_up_early_only_on_an_error_that_has_levelled_off(monkeypatch, error, most, highest, found):
+    def summary(gossip):
+        return {"error_ratio": error(max(gossip.rate, 1e-9)), "contacts_per_epoch": gossip.rate}
+
+    pretend(monkeypatch, tuning, summary)
+    result = plan("ring", 1.1, {"sensors.count": 100}, protocols=["covariance-intersection"], max_rate=most)
+    assert result.search["rate"].max() == highest
+    assert result.plan["rate"][0] == pytest.approx(found, rel=0.011, nan_ok=True)
