@@ -14,7 +14,7 @@ EXTRAS_measuring := mpich,bench
 
 $(VENV)/.installed $(VENV)/.developing $(VENV)/.measuring: $(VENV)/.%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS_$*)]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(EXTRAS_$*)]"
 	touch $@
 
 demo: install

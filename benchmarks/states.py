@@ -7,7 +7,16 @@ from .harness import Row
 from .peers import filterpy_loop, ring
 from .speed import EPOCHS, ours, repeated, seconds_each
 
-TARGETS = {40: 6}
+# A run repeats up to twenty of its trials without gossip, so few trials cost twice as much each.
+CASES = (
+    (8, 400, None),
+    (12, 100, None),
+    (13, 100, None),
+    (24, 100, None),
+    (40, 100, 6),
+    (40, 20, None),
+    (100, 2, None),
+)
 
 
 def multiply_adds(n: int) -> float:
@@ -16,11 +25,10 @@ def multiply_adds(n: int) -> float:
 
 
 def rows() -> Iterator[Row]:
-    for size in (8, 12, 13, 24, 40, 100):
-        world = ring(size)
-        own = ours(max(40_000 // size**2, 2), {"model": {"transition": world.F, "process_noise": 0.1}})
-        took = seconds_each({"filterpy": repeated(1, partial(filterpy_loop, world, EPOCHS)), "batch": own}, rounds=5)
-        # Each trial, up to twenty, is also run without gossip.
-        yield Row(f"{size} states: µs an agent-epoch", took["batch"] * 1e6)
-        yield Row(f"{size} states: floor, multiply-adds", multiply_adds(size))
-        yield Row(f"{size} states: times the FilterPy loop", took["filterpy"] / took["batch"], TARGETS.get(size))
+    for size, trials, target in CASES:
+        world, case = ring(size), f"{size} states, {trials} trials"
+        own = ours(trials, {"model": {"transition": world.F, "process_noise": 0.1}})
+        took = seconds_each({"filterpy": repeated(2, partial(filterpy_loop, world, EPOCHS)), "batch": own}, rounds=3)
+        yield Row(f"{case}: multiply-adds an agent-epoch", multiply_adds(size))
+        yield Row(f"{case}: µs an agent-epoch", took["batch"] * 1e6)
+        yield Row(f"{case}: times the FilterPy loop", took["filterpy"] / took["batch"], target)

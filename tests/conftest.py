@@ -5,10 +5,14 @@ import pytest
 from hypothesis import settings
 from hypothesis.internal.conjecture import providers
 
+from gossipsense.core.jit import ahead
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 # Hypothesis also draws the constants of whichever modules are loaded, so examples would depend on the order of tests.
 providers._get_local_constants = lambda: providers._local_constants
+# The tests fill both cores already, so a second process for compiling would only add its imports.
+ahead.cores = lambda: 1
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
