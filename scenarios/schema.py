@@ -1,5 +1,6 @@
 """The keys of a scenario file."""
 
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -93,8 +94,13 @@ class Settings(Options):
     def _one_form(cls, given: Any) -> Any:
         # Choosing the form here keeps the other one's complaints out of the message.
         if isinstance(given, list):
-            return TypeAdapter(list[Sensor]).validate_python(given)
+            return _listed_sensors().validate_python(given)
         return SensorPattern.model_validate(given)
+
+
+@functools.cache
+def _listed_sensors() -> TypeAdapter[list[Sensor]]:
+    return TypeAdapter(list[Sensor])
 
 
 def table_keys() -> dict[str, list[str]]:

@@ -16,11 +16,15 @@ from ..launcher import cores, launch
 from .cache import is_missing
 
 _WORTH_A_PROCESS = 4  # entries; starting it costs about as much as two
+_met: set[tuple[Any, ...]] = set()
 _PROGRAM = f"from {__name__} import _serve; _serve()"
 
 
 def compile_ahead(entry: Any, calls: Sequence[tuple[Any, ...]]) -> None:
     """Compile `entry` for these arguments. This process takes the largest first, and the other one the smallest."""
+    if (classes := (entry, *(type(arguments[0]) for arguments in calls))) in _met:
+        return  # few can be missing, and finding the types would slow each point of a sweep
+    _met.add(classes)
     signatures = dict.fromkeys(tuple(map(entry.typeof_pyval, arguments)) for arguments in calls)
     missing = sorted((kinds for kinds in signatures if is_missing(entry, kinds)), key=lambda kinds: len(str(kinds)))
     if len(missing) < _WORTH_A_PROCESS or cores() == 1 or launch() or getattr(sys, "frozen", False):

@@ -126,13 +126,15 @@ def _update(
     """
     (readings, rows), size = held, model.size
     prior, point = scratch(estimate_length(size)), scratch(estimate_length(size))
-    copy_estimate(prior, estimate, size)
-    copy_estimate(point, estimate, size)
+    if sensing.passes > 1:
+        copy_estimate(prior, estimate, size)
+        copy_estimate(point, estimate, size)
+    about = view(point if sensing.passes > 1 else estimate, 0, estimate_length(size))
     P, stride, last = unpack(prior, size)[1], 1.0, math.inf
     shared = scratch(sensing.law.reach + 1, length(size) + sensing.law.reach + 2)
     for left in range(sensing.passes - 1, -1, -1):
         for r in range(len(readings)):
-            _linearise(sensing, model, epoch, point, readings[r], rows[r])
+            _linearise(sensing, model, epoch, about, readings[r], rows[r])
         for r in range(len(readings)):
             if not local.update(model, epoch, estimate, rows, r):
                 break

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ...core.arrays import Floats, Ints
 from ...core.jit.decorators import kernel, method
 from .linear import phase
@@ -11,6 +13,8 @@ from .nonlinear import wrap
 NOTHING, RANGE, BEARING, STRENGTH = range(4)
 # So near, a direction is undefined or a strength unbounded, and the reading is taken to have no slope.
 _ON_TOP, _SATURATED = 1e-9, 1e-3
+_STEPS = 32
+_ANGLES = np.arctan(np.arange(_STEPS + 1) / _STEPS)
 
 
 class Geometry(NamedTuple):
@@ -31,7 +35,7 @@ class Geometry(NamedTuple):
             far = math.log10(max(far, _SATURATED))
         for i in range(len(values)):
             kind = self.kinds[who, i]
-            f = math.atan2(y, x) if kind == BEARING else 0.0 if kind == NOTHING else far
+            f = bearing(x, y) if kind == BEARING else 0.0 if kind == NOTHING else far
             values[i] = self.calibration[who, i, 0] + self.calibration[who, i, 1] * f
 
     @method
@@ -49,6 +53,20 @@ class Geometry(NamedTuple):
     @method
     def wrapped(self, who: int, i: int, value: float) -> float:
         return wrap(value) if self.kinds[who, i] == BEARING else value
+
+
+@kernel
+def bearing(x: float, y: float) -> float:
+    """atan2(y, x) to two units of the last place. The library's would take a sixth of a run's time."""
+    small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
+    if not 1e-300 < abs(x) + abs(y) < 1e300:
+        return math.atan2(y, x)
+    k = int(small / large * _STEPS + 0.5)  # the nearest tangent in the table leaves a short series
+    r = (small - k / _STEPS * large) / (large + k / _STEPS * small)
+    s = r * r
+    angle = _ANGLES[k] + (r - r * s * ((1 / 3 - s * (1 / 5)) + s * s * (1 / 7 - s * (1 / 9))))
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
 
 
 @kernel

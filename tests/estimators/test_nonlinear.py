@@ -12,6 +12,7 @@ from gossipsense.estimators.filters import FILTERS
 from gossipsense.estimators.filters.central import filter_centrally
 from gossipsense.estimators.filters.linearised import motion_slope, sensor_tangent
 from gossipsense.estimators.filters.records import Records
+from gossipsense.estimators.models.geometry import bearing
 from gossipsense.scenarios import load_scenario
 from gossipsense.scenarios.experiment import prepare
 
@@ -140,3 +141,11 @@ def test_slopes_are_the_derivatives_at_any_rate_of_turn(rate):
     x[6] = rate
     np.testing.assert_allclose(motion_slope(model, 0, x), slope(world.move, x), rtol=0, atol=1e-12)
     np.testing.assert_allclose(sensor_tangent(model, 0, 2, x)[1], slope(world.read, x)[2:4], rtol=0, atol=1e-12)
+
+
+def test_a_bearing_is_the_librarys_arctangent():
+    rng, edges = np.random.default_rng(0), [0.0, -0.0, 1.0, -1.0, 1e-310, 1e308, np.inf, -np.inf, np.nan]
+    points = rng.normal(size=(20_000, 2)) * 10 ** rng.uniform(-3, 3, (20_000, 2))
+    x, y = np.vstack([points, [(a, b) for a in edges for b in edges]]).T
+    found = [bearing(*point) for point in zip(x.tolist(), y.tolist(), strict=True)]
+    np.testing.assert_allclose(found, np.arctan2(y, x), rtol=2 * np.finfo(float).eps)
