@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import InputError
 from ...core.jit.calls import call_c
 from ...core.jit.decorators import kernel, loop, method
 from ...core.jit.memory import view
@@ -38,9 +39,15 @@ class Library(NamedTuple):
 
     @classmethod
     def of(cls, ranks: Ranks) -> "Library":
-        loaded = ctypes.CDLL(ranks.mpi.__file__)  # a search in it reaches the libraries that it uses
         names = "MPI_Isend", "MPI_Irecv", "MPI_Test", "sched_yield"
-        send, receive, test, give_way = (ctypes.cast(loaded[name], ctypes.c_void_p).value or 0 for name in names)
+        try:
+            loaded = ctypes.CDLL(ranks.mpi.__file__)  # a search in it reaches the libraries that it uses
+            send, receive, test, give_way = (ctypes.cast(loaded[name], ctypes.c_void_p).value or 0 for name in names)
+        except (OSError, AttributeError) as error:
+            raise InputError(
+                f"The MPI engine cannot find the library's C functions ({error}). Use --engine batch, which spreads"
+                " trials over the ranks."
+            ) from None
         return cls(send, receive, test, give_way * ranks.crowded, ranks.comm.handle, ranks.mpi.DOUBLE.handle)
 
 

@@ -2,10 +2,14 @@
 
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import tomli_w
 
+from gossipsense.agents.engines.packets import Library
+from gossipsense.core import InputError
 from gossipsense.studies import load_result, run, sweep
 from support import SHORT, assert_same_results, command, intel_scenario, sets
 
@@ -121,3 +125,9 @@ def test_a_slurm_allocation_is_no_launch_and_mpi_is_needed_only_by_its_engine(tm
     refused = command("run", "ring", "--engine", "mpi", cwd=tmp_path, env=env)
     assert refused.returncode == 2
     assert "pip install mpich" in refused.stderr
+
+
+def test_a_library_whose_functions_cannot_be_found_is_refused():
+    other = SimpleNamespace(mpi=SimpleNamespace(__file__=np._core._multiarray_umath.__file__))
+    with pytest.raises(InputError, match="MPI_Isend.*--engine batch"):
+        Library.of(other)
