@@ -14,13 +14,15 @@ EXTRAS_measuring := mpich,bench
 
 $(VENV)/.installed $(VENV)/.developing $(VENV)/.measuring: $(VENV)/.%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(EXTRAS_$*)]"
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS_$*)]"
 	touch $@
 
 demo: install
 	$(BIN)/gossipsense sweep ring --vary gossip.rate=4,8,16,32,64,128,192,256 --out results/demo
 
+# The tests start many processes, which need not each turn the source into bytecode where Python may not write it.
 test: $(VENV)/.developing
+	$(BIN)/python -m compileall -q $(FOLDERS) gossipsense
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # A few tests with each dependency at its lower bound. `make test-lowest LOWEST_TESTS=...` runs others.
