@@ -1,7 +1,7 @@
 """How a plain Python function gets a compiled meaning, written in LLVM's instructions."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -53,11 +53,16 @@ def vector(builder: Any, numbers: list[Any]) -> Any:
     return whole
 
 
+def picked(builder: Any, first: Any, second: Any, places: Sequence[int]) -> Any:
+    """Some numbers of two vectors, counted through both."""
+    return builder.shuffle_vector(first, second, ir.VectorType(INDEX, len(places))(list(places)))
+
+
 def added_up(builder: Any, numbers: Any) -> Any:
     """A vector's sum, by halves."""
     while (count := numbers.type.count) % 2 == 0:
-        halves = (ir.VectorType(INDEX, count // 2)(list(range(first, first + count // 2))) for first in (0, count // 2))
-        numbers = builder.fadd(*(builder.shuffle_vector(numbers, numbers, half) for half in halves))
+        halves = range(count // 2), range(count // 2, count)
+        numbers = builder.fadd(*(picked(builder, numbers, numbers, half) for half in halves))
     terms = [builder.extract_element(numbers, INDEX(i)) for i in range(count)]
     while len(terms) > 1:
         terms = [*terms[2:], builder.fadd(terms[0], terms[1])]

@@ -23,6 +23,7 @@ unsigned: Any = np.uint64
 """An index of this type spares compiled code the test for a negative one."""
 
 _MOST_ON_STACK = 64 * 64  # numbers in one scratch array; a thread's whole stack may be as small as 512 KiB
+_LINE = 64  # bytes. A vector that straddles two cache lines takes twice as long to fetch
 
 
 def fixed(count: int, up_to: int) -> Size:
@@ -95,10 +96,13 @@ def _scratch(call: Call) -> Any:
     builder, kinds = call.builder, call.signature.args
     shape = [call.length(i) for i in range(len(kinds))]
     if all(isinstance(kind, types.BaseTuple) for kind in kinds):
-        return _wrap(call, cgutils.alloca_once(builder, DOUBLE, size=math.prod(map(len, kinds))), shape)
+        stack = cgutils.alloca_once(builder, DOUBLE, size=math.prod(map(len, kinds)))
+        stack.align = _LINE
+        return _wrap(call, stack, shape)
     count = builder.mul(*shape) if len(shape) == 2 else shape[0]
     large = builder.icmp_signed(">", count, count.type(_MOST_ON_STACK))
     stack = builder.alloca(DOUBLE, size=builder.select(large, count.type(0), count))
+    stack.align = _LINE
     heap = cgutils.alloca_once(builder, stack.type)  # null from the function's start
     with builder.if_then(large, likely=False):
         kind = ir.FunctionType(stack.type, [stack.type, count.type])

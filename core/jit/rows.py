@@ -4,6 +4,7 @@ Left to itself, the compiler makes scalar code of short loops and several versio
 and to compile. Each function has its plain Python meaning first, and the compiled one below. Arrays must be contiguous.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,8 +14,8 @@ from numba import types
 from numba.core import cgutils
 
 from ..arrays import Floats
-from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, added_up, intrinsic, lowers, repeat, vector
-from .memory import Size, length
+from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, added_up, intrinsic, lowers, picked, repeat, vector
+from .memory import Size, length, view
 
 
 def copy(target: Floats, source: Floats, size: Size) -> None:
@@ -29,8 +30,9 @@ def add_scaled(target: Floats, source: Floats, factor: float, size: Size) -> Non
     target[: length(size)] += factor * source[: length(size)]
 
 
-def add_product(target: Floats, source: Floats, first: float, second: float, size: Size) -> None:
-    target[: length(size)] += second * (first * source[: length(size)])
+def add_outer(P: Floats, row: Floats, weight: float, size: Size) -> None:
+    """The row's numbers meet first, which keeps P exactly symmetric."""
+    view(P, 0, size, size)[:] += weight * np.outer(row[: length(size)], row[: length(size)])
 
 
 def add_absolute(target: Floats, source: Floats, size: Size) -> None:
@@ -82,32 +84,62 @@ def _piece(call: Call, formula: Callable[..., _Piece], index: Any, width: int) -
     return formula(*(_Piece(call.builder, value) for value in values)).value
 
 
+def _fill(call: Call, target: Any, piece: Callable[[Any, int], Any]) -> None:
+    """Write a row, given what gives so many of its numbers from an index on."""
+    builder, n = call.builder, call.length(-1)
+
+    def write(index: Any, width: int) -> None:
+        call.store(target, index, piece(index, width))
+
+    if known := call.fixed(-1):
+        return write(n.type(0), known)
+    end = builder.sub(n, n.type(LANES))
+    with builder.if_else(builder.icmp_signed("<", end, n.type(0))) as (short, long):
+        with short:
+            repeat(builder, n, 1, lambda i: write(i, 1))
+        with long:  # the last vector overlaps the one before, so it is worked out before that is written
+            last = piece(end, LANES)
+            repeat(builder, end, LANES, lambda i: write(i, LANES))
+            call.store(target, end, last)
+    return None
+
+
 def _elementwise(function: Any, formula: Callable[..., _Piece]) -> None:
     @lowers(function, types.none, types.Array, types.Array)
     def emit(call: Call) -> None:
-        builder, target, n = call.builder, call.data(0), call.length(-1)
-
-        def write(index: Any, width: int) -> None:
-            call.store(target, index, _piece(call, formula, index, width))
-
-        if known := call.fixed(-1):
-            return write(INDEX(0), known)
-        end = builder.sub(n, n.type(LANES))
-        with builder.if_else(builder.icmp_signed("<", end, n.type(0))) as (short, long):
-            with short:
-                repeat(builder, n, 1, lambda i: write(i, 1))
-            with long:  # the last vector overlaps the one before, so it is worked out before that is written
-                last = _piece(call, formula, end, LANES)
-                repeat(builder, end, LANES, lambda i: write(i, LANES))
-                call.store(target, end, last)
-        return None
+        _fill(call, call.data(0), functools.partial(_piece, call, formula))
 
 
 _elementwise(set_scaled, lambda _, source, factor: factor * source)
 _elementwise(add_scaled, lambda target, source, factor: target + factor * source)
-_elementwise(add_product, lambda target, source, first, second: target + second * (first * source))
 _elementwise(add_absolute, lambda target, source: target + abs(source))
 _elementwise(rescale, lambda target, scales, factor, added: factor * scales * target + added)
+
+
+@lowers(add_outer, types.none, types.Array, types.Array)
+def _add_outer(call: Call) -> None:
+    builder, P, row, n, known = call.builder, call.data(0), call.data(1), call.length(-1), call.fixed(-1)
+
+    def updated(place: Any, index: Any, left: Any, right: Any) -> Any:
+        weight = vector(builder, [call.cast(2, types.float64)] * left.type.count)
+        old, a, b, w = (_Piece(builder, x) for x in (call.load(place, index, left.type), left, right, weight))
+        return (old + w * (a * b)).value
+
+    def add_to_row(i: Any) -> None:
+        place, own = builder.gep(P, [builder.mul(i, n)]), call.load(row, i, DOUBLE)
+        _fill(call, place, lambda j, width: updated(place, j, vector(builder, [own] * width), numbers(j, width)))
+
+    def numbers(index: Any, width: int) -> Any:
+        return call.load(row, index, ir.VectorType(DOUBLE, width))
+
+    if not known:
+        return repeat(builder, n, 1, add_to_row)
+    whole, step = numbers(INDEX(0), known), max(LANES // known, 1) * known  # as many rows as fit in a vector
+    for first in range(0, known**2, step):
+        pairs = [divmod(place, known) for place in range(first, min(first + step, known**2))]
+        left, right = (picked(builder, whole, whole, side) for side in zip(*pairs, strict=True))
+        call.store(P, INDEX(first), updated(P, INDEX(first), left, right))
+    return None
 
 
 @lowers(copy, types.none, types.Array, types.Array)
@@ -165,6 +197,5 @@ def _columns(builder: Any, rows: list[Any]) -> list[Any]:
         return [vector(builder, [builder.extract_element(row, INDEX(i)) for row in rows]) for i in range(n)]
     for bit in (1 << k for k in range(n.bit_length() - 1)):  # swap this bit of the row's and the column's number
         picks = [[j & ~bit | i & bit | n * bool(j & bit) for j in range(n)] for i in range(n)]
-        masks = map(ir.VectorType(INDEX, n), picks)
-        rows = [builder.shuffle_vector(rows[i & ~bit], rows[i | bit], mask) for i, mask in enumerate(masks)]
+        rows = [picked(builder, rows[i & ~bit], rows[i | bit], picks[i]) for i in range(n)]
     return rows

@@ -5,9 +5,9 @@ import math
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel
 from ...core.jit.memory import Size, length, scratch, view
-from ...core.jit.rows import add_scaled, copy, dot, set_scaled
+from ...core.jit.rows import add_outer, add_scaled, copy, dot, set_scaled
 from ..models.linear import LinearModel, copy_estimate, estimate_length, unpack
-from ..models.products import add_outer, combine, multiply
+from ..models.products import combine, multiply
 
 _SINGULAR = 1e-11  # a pivot below this share of its diagonal entry is rounding noise
 _FLAT = 1e-8

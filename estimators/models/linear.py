@@ -17,9 +17,9 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.jit.decorators import accessor, kernel, loop, method, unless_unrolled
 from ...core.jit.memory import Size, clear, fixed, length, remainder, scratch, unrolled, view
-from ...core.jit.rows import add_scaled, copy, dot
+from ...core.jit.rows import add_outer, add_scaled, copy, dot
 from . import factors
-from .products import add_outer, combine, propagate_diagonal, sandwich, transform
+from .products import combine, propagate_diagonal, sandwich, transform
 
 SENSOR = 0  # who took it
 PRIOR = 1  # its probability of being faulty, before anyone looked at it

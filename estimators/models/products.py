@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints
 from ...core.jit.decorators import accessor, kernel, unless_unrolled
 from ...core.jit.lanes import LANES
 from ...core.jit.memory import Size, clear, fixed, length, scratch, unrolled, unsigned, view
-from ...core.jit.rows import add_absolute, add_product, add_scaled, copy, dot, rescale, set_scaled, transpose
+from ...core.jit.rows import add_absolute, add_scaled, copy, dot, rescale, set_scaled, transpose
 
 _TILE, _ONE = fixed(LANES, LANES), fixed(1, 1)
 
@@ -40,13 +40,6 @@ def transform(out: Floats, F: Floats, vector: Floats, size: Size) -> None:
 def multiply(out: Floats, left: Floats, right: Floats, size: Size) -> None:
     for i in range(0 if _multiply_tiles(out, left, right, False, size) else length(size)):
         combine(out[i], left[i], right, size)
-
-
-@kernel
-def add_outer(P: Floats, vector: Floats, weight: float, size: Size) -> None:
-    """P += weight * vector vector'. The vector's numbers meet first, which keeps P exactly symmetric."""
-    for i in range(length(size)):
-        add_product(view(P, i * length(size), size), vector, vector[i], weight, size)
 
 
 @kernel

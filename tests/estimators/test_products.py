@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gossipsense.core.jit.decorators import loop, plain
+from gossipsense.core.jit.rows import add_outer
 from gossipsense.estimators import kalman_filter
-from gossipsense.estimators.models.products import add_outer, combine, multiply, sandwich
+from gossipsense.estimators.models.products import combine, multiply, sandwich
 
 
 @loop
