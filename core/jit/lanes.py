@@ -16,8 +16,8 @@ from numba.extending import lower_cast, register_model
 
 from ..arrays import Floats
 from .decorators import accessor
-from .lowering import DOUBLE, FUSED, LANES, Call, added_up, intrinsic, lowers, vector
-from .memory import view
+from .lowering import DOUBLE, FUSED, LANES, Call, added_up, intrinsic, lowers, picked, repeat, transposed, vector
+from .memory import Size, length, view
 
 Lanes = Any
 _SHIFT = 1.5 * 2**52 + 1023
@@ -30,9 +30,10 @@ def aligned(space: Floats) -> Floats:
     return view(space, -int(np.int64(space.ctypes.data)) // 8 % LANES, len(space) - LANES)
 
 
-def gather(array: Floats, offset: int, stride: int, count: int) -> Lanes:
-    """`count` numbers of a contiguous array, `stride` apart. The last fills any lanes that are left."""
-    return array.reshape(-1)[offset + stride * np.minimum(np.arange(LANES), count - 1)]
+def gather(slots: Floats, array: Floats, offset: int, stride: int, count: int, size: Size) -> None:
+    """Fill `size` slots from as many numbers of `count` cases, `stride` apart. The last fills any lanes left."""
+    starts = offset + stride * np.minimum(np.arange(LANES), count - 1)
+    view(slots, 0, size, LANES)[:] = array.reshape(-1)[starts + np.arange(length(size))[:, None]]
 
 
 def load(array: Floats, slot: int) -> Lanes:
@@ -79,12 +80,33 @@ def _broadcast(context: Any, builder: Any, given: Any, wanted: Any, value: Any) 
     return vector(builder, [context.cast(builder, value, given, types.float64)] * LANES)
 
 
-@lowers(gather, _TYPE, types.Array, types.Integer, types.Integer, types.Integer)
-def _gather(call: Call) -> Any:
-    builder, stride, count = call.builder, call.cast(2), call.cast(3)
-    first, last = builder.gep(call.data(0), [call.cast(1)]), builder.sub(count, count.type(1))
-    places = (builder.select(builder.icmp_signed("<", i, count), i, last) for i in map(count.type, range(LANES)))
-    return vector(builder, [builder.load(builder.gep(first, [builder.mul(place, stride)])) for place in places])
+@lowers(gather, types.none, types.Array, types.Array)
+def _gather(call: Call) -> None:
+    builder, stride, count, n = call.builder, call.cast(3), call.cast(4), call.length(5)
+    first, last = builder.gep(call.data(1), [call.cast(2)]), builder.sub(count, n.type(1))
+    cases = (builder.select(builder.icmp_signed("<", i, count), i, last) for i in map(n.type, range(LANES)))
+    starts = [builder.gep(first, [builder.mul(case, stride)]) for case in cases]
+
+    def move(index: Any, width: int) -> None:
+        rows = [call.load(start, index, ir.VectorType(DOUBLE, width)) for start in starts]
+        while (half := len(rows) // 2) >= width:  # short rows go side by side
+            both = range(2 * rows[0].type.count)
+            rows = [
+                picked(builder, rows[i + i // width * width], rows[i + (i // width + 1) * width], both)
+                for i in range(half)
+            ]
+        for i, column in enumerate(transposed(builder, rows)):
+            call.store(call.data(0), builder.mul(builder.add(index, n.type(i)), n.type(LANES)), column)
+
+    done, left = n.type(0), call.fixed(5)
+    if left is None:
+        done = builder.and_(n, n.type(-LANES))
+        repeat(builder, done, LANES, lambda i: move(i, LANES))
+        repeat(builder, builder.sub(n, done), 1, lambda i: move(builder.add(done, i), 1))
+    while left:
+        width = min(1 << left.bit_length() - 1, LANES)
+        move(done, width)
+        done, left = builder.add(done, n.type(width)), left - width
 
 
 def _slot(call: Call) -> tuple[Any, Any]:

@@ -58,6 +58,18 @@ def picked(builder: Any, first: Any, second: Any, places: Sequence[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(INDEX, len(places))(list(places)))
 
 
+def transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """The columns of a square matrix or, if its side is a power of two, of several that lie side by side."""
+    n = len(rows)
+    if n & n - 1:
+        return [vector(builder, [builder.extract_element(row, INDEX(i)) for row in rows]) for i in range(n)]
+    width = rows[0].type.count
+    for bit in (1 << k for k in range(n.bit_length() - 1)):  # swap this bit of the row's and the column's number
+        picks = [[j & ~bit | i & bit | width * bool(j & bit) for j in range(width)] for i in range(n)]
+        rows = [picked(builder, rows[i & ~bit], rows[i | bit], picks[i]) for i in range(n)]
+    return rows
+
+
 def added_up(builder: Any, numbers: Any) -> Any:
     """A vector's sum, by halves."""
     while (count := numbers.type.count) % 2 == 0:

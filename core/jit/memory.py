@@ -38,6 +38,11 @@ def unrolled(size: Size) -> bool:
     return isinstance(size, tuple)
 
 
+def enough_for(count: int, size: Size) -> Size:
+    """A size that covers the first `count`. An unrolled one stays whole: the compiler drops what is not used."""
+    return size if isinstance(size, tuple) else min(count, size)
+
+
 def view(array: np.ndarray, offset: int, *shape: Size) -> np.ndarray:
     """The numbers of a contiguous array from `offset` on, in a new shape. Compiled, it checks no bounds."""
     lengths = [length(size) for size in shape]
@@ -77,6 +82,13 @@ def _wrap(call: Call, data: Any, shape: list[Any]) -> Any:
 
 lowers(length, types.intp)(lambda call: call.length(0))
 lowers(unrolled, types.boolean)(lambda call: call.context.get_constant(types.boolean, call.fixed(0) is not None))
+
+
+@lowers(enough_for, lambda count, size: size)
+def _enough_for(call: Call) -> Any:
+    if call.fixed(1):
+        return call.values[1]
+    return call.builder.select(call.builder.icmp_signed("<", call.cast(0), call.cast(1)), call.cast(0), call.cast(1))
 
 
 @lowers(remainder, types.intp, types.Integer, types.Integer)

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 
 from ..arrays import Floats
-from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, added_up, intrinsic, lowers, picked, repeat, vector
+from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, added_up, intrinsic, lowers, picked, repeat, transposed, vector
 from .memory import Size, length, view
 
 
@@ -180,7 +180,7 @@ def _transpose(call: Call) -> None:
     builder, target, source, n = call.builder, call.data(0), call.data(1), call.length(-1)
     if known := call.fixed(-1):
         rows = [call.load(source, INDEX(i * known), ir.VectorType(DOUBLE, known)) for i in range(known)]
-        for i, column in enumerate(_columns(builder, rows)):
+        for i, column in enumerate(transposed(builder, rows)):
             call.store(target, INDEX(i * known), column)
         return
 
@@ -189,13 +189,3 @@ def _transpose(call: Call) -> None:
         call.store(target, builder.add(builder.mul(i, n), j), number)
 
     repeat(builder, n, 1, lambda i: repeat(builder, n, 1, lambda j: move(i, j)))
-
-
-def _columns(builder: Any, rows: list[Any]) -> list[Any]:
-    n = len(rows)
-    if n & n - 1:
-        return [vector(builder, [builder.extract_element(row, INDEX(i)) for row in rows]) for i in range(n)]
-    for bit in (1 << k for k in range(n.bit_length() - 1)):  # swap this bit of the row's and the column's number
-        picks = [[j & ~bit | i & bit | n * bool(j & bit) for j in range(n)] for i in range(n)]
-        rows = [picked(builder, rows[i & ~bit], rows[i | bit], picks[i]) for i in range(n)]
-    return rows

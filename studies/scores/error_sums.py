@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import kernel, method, unless_unrolled
-from ...core.jit.lanes import LANES, Lanes, aligned, gather, load, store, zero_up_to
-from ...core.jit.memory import Size, fixed, length, scratch, unrolled, unsigned, view
+from ...core.jit.lanes import LANES, aligned, gather, load, store, zero_up_to
+from ...core.jit.memory import Size, enough_for, fixed, length, scratch, unrolled, unsigned, view
 from ...core.jit.rows import add_scaled, copy
 from ...core.pipeline import Span
 from ...estimators.filters.records import PREDICTED_MEAN, PREDICTED_TRACE, record_length
@@ -22,6 +22,7 @@ BINS = 64 << 7
 _FOUND = COLUMNS - PREDICTED  # the columns that need the truth
 _ROWS = 4  # of a large factor that are worked out together, so that each number fetched serves four
 _EIGHT, _SOME_ROWS = fixed(LANES, LANES), fixed(_ROWS, _ROWS)
+_SOME_SLOTS = fixed(_ROWS * LANES, _ROWS * LANES)
 _SHIFT, _LOWEST = 52 - 7, (1023 - 32) << 7
 
 
@@ -99,25 +100,30 @@ def _count(sums: ErrorSums, trace: float) -> None:
 def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, size: Size) -> None:
     """Both squared errors, and NEES from the factors L D L' of P. Directions without variance are passed over."""
     n, height, entries = length(size), 1 if unrolled(size) else _ROWS, scratch(_SOME_ROWS, _EIGHT)
+    given, count, extent = scratch(_SOME_SLOTS, size), len(records), record_length(size)
     inverses, rows = view(space, 0, size, LANES), view(space, n * LANES, _ROWS * n, LANES)  # rows of L D, interleaved
     factor = view(space, (1 + _ROWS) * n * LANES, n * (n - 1) // 2, LANES)  # L below its diagonal, row by row
     for top in range(0, n, height):
+        for r in range(height):
+            place = n + min(top + r, n - 1) * n
+            gather(view(given, r * n * LANES, n), records, place, extent, count, enough_for(top + height, size))
         for j in range(min(top + height, n)):
             for r in range(height):
-                store(entries, r, _field(records, n + min(top + r, n - 1) * n + j, size))
+                store(entries, r, load(given, r * n + j))
             _eliminate(view(entries, 0, height, LANES), rows, factor, j)
             for r in range(height):
                 i, entry = top + r, load(entries, r)
                 store(rows, j * height + r, entry)
                 if i == j:
-                    store(inverses, j, zero_up_to(1e-13 * _field(records, n + j * n + j, size), entry, 1.0 / entry))
+                    store(inverses, j, zero_up_to(1e-13 * load(given, r * n + j), entry, 1.0 / entry))
                 elif j < i < n:
                     store(factor, i * (i - 1) // 2 + j, entry * load(inverses, j))
+    gather(given, truths, 0, n, LANES, size)
+    gather(view(given, n * LANES, n), records, estimate_length(size) + PREDICTED_MEAN, extent, count, size)
+    gather(view(given, 2 * n * LANES, n), records, 0, extent, count, size)
     predicted = filtered = nees = 0.0
     for j in range(n):
-        truth = gather(truths, j, n, LANES)
-        before = _field(records, estimate_length(size) + PREDICTED_MEAN + j, size) - truth
-        error = _field(records, j, size) - truth
+        before, error = load(given, n + j) - load(given, j), load(given, 2 * n + j) - load(given, j)
         store(entries, 0, error)
         _eliminate(view(entries, 0, 1, LANES), rows, factor, j)
         rest = load(entries, 0)
@@ -137,11 +143,6 @@ def _compare_factored(found: Floats, records: Floats, truths: Floats, size: Size
         if factors.is_factored(P, size):
             add_scaled(truths[lane], mean, -1.0, size)
             found[2 * LANES + lane] = factors.distance(P, truths[lane], size) / length(size)
-
-
-@kernel
-def _field(records: Floats, place: int, size: Size) -> Lanes:
-    return gather(records, place, record_length(size), len(records))
 
 
 @kernel
