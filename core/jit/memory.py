@@ -59,6 +59,11 @@ def remainder(count: int, period: int) -> int:
     return count % period
 
 
+def rarely(condition: bool) -> bool:
+    """Tells the compiler to spend its registers on the other case."""
+    return condition
+
+
 @kernel
 def clear(target: Floats, count: int) -> None:
     for i in range(count):
@@ -89,6 +94,13 @@ def _enough_for(call: Call) -> Any:
     if call.fixed(1):
         return call.values[1]
     return call.builder.select(call.builder.icmp_signed("<", call.cast(0), call.cast(1)), call.cast(0), call.cast(1))
+
+
+@lowers(rarely, types.boolean)
+def _rarely(call: Call) -> Any:
+    bit = ir.IntType(1)
+    expect = cgutils.get_or_insert_function(call.builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1")
+    return call.builder.call(expect, [call.cast(0, types.boolean), bit(0)])
 
 
 @lowers(remainder, types.intp, types.Integer, types.Integer)

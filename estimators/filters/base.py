@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel
-from ...core.jit.memory import length, scratch
+from ...core.jit.memory import length, rarely, scratch
 from ...core.jit.rows import dot
 from ...core.options import Options
 from ..models import factors
@@ -81,7 +81,7 @@ def inflate(model: LinearModel, epoch: int, estimate: Floats, readings: Floats, 
     Q = matrix_at(model.process_noise, epoch, size)
     of_noise, of_itself, wild = 0.0, 0.0, False
     for r in range(len(readings)):
-        if readings[r, FAULT] > 0.5 and recovery > 0.0:
+        if rarely(readings[r, FAULT] > 0.5) and recovery > 0.0:
             count = decorrelate(model, epoch, readings[r], parts)
             believed = driven = 0.0
             for i in range(count):

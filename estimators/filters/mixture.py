@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, method
 from ...core.jit.lanes import LANES, Lanes, across, decay, load, root
-from ...core.jit.memory import Size, clear, length, scratch, unsigned
+from ...core.jit.memory import Size, clear, length, rarely, scratch, unsigned
 from ...core.jit.rows import copy
 from ..models import factors
 from ..models.linear import (
@@ -62,11 +62,15 @@ class NoiseMixture(NamedTuple):
 
 
 @kernel
-def _component(noise: NoiseMixture, j: int, prior: float, reach: float) -> tuple[float, float]:
-    """Component j's prior weight and scale. `reach` is the squared innovation, in units of the sensor's variance."""
-    stretched = noise.stretch and j == len(noise.scales) - 1 and noise.faulty[j] > 0.0
-    weight = _share(noise.faulty[j], prior) * noise.weights[j]
-    return weight, max(noise.scales[j], reach) if stretched else noise.scales[j]
+def _weight(noise: NoiseMixture, j: int, prior: float) -> float:
+    return _share(noise.faulty[j], prior) * noise.weights[j]
+
+
+@kernel
+def _variance(noise: NoiseMixture, j: int, own: float, square: float) -> float:
+    """Component j's, for a sensor whose `own` variance is given and an innovation of this `square`."""
+    stretched = noise.stretch & (int(j) + 1 == len(noise.scales)) & (noise.faulty[j] > 0.0)
+    return max(noise.scales[j] * own, square) if stretched else noise.scales[j] * own
 
 
 @kernel
@@ -90,27 +94,26 @@ Sums = tuple[float, float, float, float, float]
 @kernel
 def _scalar_update(noise: NoiseMixture, estimate: Floats, part: Floats, prior: float, size: Size) -> float:
     """All components correct along the same direction, so the covariance is touched once."""
-    cross = scratch(size)
-    innovation, spread = compare(estimate, part, cross, size)
-    R, square, top = part[length(size) + 1], innovation * innovation, len(noise.scales)
-    while True:
+    cross, top = scratch(size), len(noise.scales) - 1
+    while rarely(_weight(noise, unsigned(top), prior) <= 0.0) and top > 0:
         top -= 1
-        weight, scale = _component(noise, unsigned(top), prior, square / R)
-        widest = 1.0 / (spread + scale * R)
-        if weight > 0.0 or top == 0:
-            break
+    innovation, spread = compare(estimate, part, cross, size)
+    R, square = part[length(size) + 1], innovation * innovation
+    weight, variance = _weight(noise, unsigned(top), prior), _variance(noise, unsigned(top), R, square)
     # All is taken relative to the widest component: so not all weights can underflow, and a wild innovation, which
     # leaves that one alone, magnifies no rounding.
-    seen = _Innovation(square, spread, R, prior, spread + scale * R, widest)
-    sums = (weight, weight * noise.faulty[unsigned(top)], 0.0, 0.0, weight * (widest * (scale * R)))
+    widest = 1.0 / (spread + variance)
+    seen = _Innovation(square, spread, R, prior, spread + variance, widest)
+    sums = (weight, weight * noise.faulty[unsigned(top)], 0.0, 0.0, weight * (widest * variance))
     for slot in range(top // LANES):
         sums = _weigh(sums, seen, load(noise.weights, slot), load(noise.scales, slot), load(noise.faulty, slot))
     for j in range(unsigned(top & -LANES), unsigned(top)):
         sums = _weigh(sums, seen, noise.weights[j], noise.scales[j], noise.faulty[j])
     total, faulty, gaps, squares, left = sums
-    gap = gaps / total
-    scatter = square * max(squares / total - gap * gap, 0.0) if noise.spread else 0.0
-    by = Correction(innovation * (widest + gap), widest + gap - scatter, left / total + scatter * spread)
+    each = 1.0 / total
+    gap = gaps * each
+    scatter = square * max(squares * each - gap * gap, 0.0) if noise.spread else 0.0
+    by = Correction(innovation * (widest + gap), widest + gap - scatter, left * each + scatter * spread)
     correct(estimate, part, cross, by, size)
     return faulty / total
 
@@ -143,7 +146,7 @@ def _vector_update(noise: NoiseMixture, estimate: Floats, parts: Floats, prior: 
             reach = max(reach, compare(estimate, parts[i], gap, size)[0] ** 2 / parts[i, n + 1])
     log_total, faulty = -math.inf, 0.0
     for j in range(len(noise.scales)):
-        weight, scale = _component(noise, j, prior, reach)
+        weight, scale = _weight(noise, j, prior), _variance(noise, j, 1.0, reach)
         if weight > 0.0:
             copy(branch, estimate, extent)
             log_weight = math.log(weight)

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import accessor, kernel, loop, method, unless_unrolled
-from ...core.jit.memory import Size, clear, fixed, length, remainder, scratch, unrolled, view
+from ...core.jit.memory import Size, clear, fixed, length, rarely, remainder, scratch, unrolled, view
 from ...core.jit.rows import add_outer, add_scaled, copy, dot
 from . import factors
 from .products import combine, propagate_diagonal, sandwich, transform
@@ -169,7 +169,7 @@ def values_in(model: LinearModel, reading: Floats) -> int:
 
 @kernel
 def phase(series: Floats, epoch: int) -> int:
-    return 0 if series.shape[0] == 1 else remainder(epoch, series.shape[0])
+    return remainder(epoch, series.shape[0]) if rarely(series.shape[0] > 1) else 0
 
 
 @accessor
@@ -310,7 +310,7 @@ def correct(estimate: Floats, part: Floats, cross: Floats, by: Correction, size:
         P[0, 0] *= by.left
         return
     add_outer(P, cross, -by.shrink, size)
-    if by.left < _CANCELLING:
+    if rarely(by.left < _CANCELLING):
         # Joseph's form. P h should now be left * cross; taking out what it misses by restores the lost digits.
         combine(residue, part, P, size)
         add_scaled(residue, cross, -by.left, size)
