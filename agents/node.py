@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.jit.decorators import kernel
-from ..core.jit.memory import Size, length, view
+from ..core.jit.memory import Size, length, rarely, view
 from ..core.jit.rows import dot
 from ..estimators.filters.base import LocalFilter
 from ..estimators.models.linear import (
@@ -108,7 +108,7 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
     """Write an estimate into a message. Returns its length and cost."""
     size = node.model.size
     copy_estimate(out, estimate, size)
-    if node.resolution > 0.0:
+    if rarely(node.resolution > 0.0):
         round_mean(node, out, False)
         add_variance(out, rounding_variance(node), size)
     return estimate_length(size), moments_cost(size)
@@ -118,7 +118,7 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
 def send_reading(node: Node, epoch: int, reading: Floats, out: Floats) -> int:
     """Write a reading of `epoch` that has a value. Returns its cost, with one number more for a prior that varies."""
     copy_reading(out, reading, node.model)
-    if node.resolution > 0.0:
+    if rarely(node.resolution > 0.0):
         out[ROUNDING] = rounding_variance(node)
         model, offset = node.model, node.offsets[phase(node.offsets, epoch)]
         C = sensor_matrix(model.observation, epoch, int(reading[SENSOR]), model.width, model.size)

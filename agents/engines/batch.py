@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, aligned_rows
 from ...core.jit.calls import call
 from ...core.jit.decorators import kernel, method
-from ...core.jit.memory import clear, unsigned, view
+from ...core.jit.memory import clear, rarely, unsigned, view
 from ...core.jit.rows import copy
 from ...core.pipeline import Span, Stages, Supervised
 from ...network.traffic import RECEIVER, SENDER, SOME, addressed
@@ -152,7 +152,7 @@ def _open(batch: Batch, t: int, epoch: int) -> None:
     for row in range(len(memories)):
         me = batch.sensors[row]
         batch.task.begin(memories[row], me, epoch, given[unsigned(me)], records[row])
-    if batch.delayed.waiting[0]:
+    if rarely(batch.delayed.waiting[0] > 0):
         _deliver(batch, epoch, batch.stretch.alive[t])
 
 
@@ -165,7 +165,7 @@ def _transmit(batch: Batch, exchange: _Exchange, alive: Bools) -> None:
         row = batch.rows[unsigned(me)]
         place = unsigned(len(batch.sensors) + i if brief else row)
         if row < len(batch.memories):
-            if alive[unsigned(me)]:
+            if not rarely(not alive[unsigned(me)]):
                 length, bits = batch.task.compose(batch.memories[row], me, epoch, to, purpose, air.contents[place])
             air.lengths[place], air.bits[place] = length, bits
 
@@ -185,12 +185,12 @@ def _receive(batch: Batch, exchange: _Exchange, first: int) -> int:
         source, row = unsigned(len(batch.sensors) + i if brief else rows[unsigned(sender)]), rows[unsigned(me)]
         if row < len(batch.memories):
             bits, message = air.bits[source], view(air.contents[source], 0, air.lengths[source])
-            if selective and bits and not addressed(air.contents[source], i):
+            if rarely(selective) and bits and not addressed(air.contents[source], i):
                 bits = 0.0
             traffic.bits[r], delay = bits, _whole(traffic.delays[r])
             if (bits != 0) & (delay == 0):
                 batch.task.absorb(batch.memories[row], me, epoch, sender, purpose, 0, message)
-            elif batch.takes_late and bits and delay > 0:
+            elif rarely(batch.takes_late and bits != 0 and delay > 0):
                 _hold(batch.delayed, (sender, me, epoch + delay, purpose, delay, len(message)), message)
     return first + count
 
