@@ -70,7 +70,7 @@ def rounded(value: float, step: float) -> float:
 
 @kernel
 def rounding_variance(node: Node) -> float:
-    return node.resolution**2 / 12
+    return node.resolution * node.resolution / 12
 
 
 @kernel

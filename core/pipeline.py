@@ -13,7 +13,7 @@ import numpy as np
 from .arrays import Ints
 from .jit.ahead import compile_ahead
 from .jit.calls import FRAME_WORDS, bind, call
-from .jit.decorators import compiles, kernel, loop
+from .jit.decorators import compiles, loop
 
 _TRIAL, _FIRST, _STAGE = range(3)
 
@@ -76,14 +76,9 @@ class Pipeline:
             self.addresses[i] = _bind(stage, self.frames[i]), self.frames[i].ctypes.data
 
 
-@kernel
-def _advance(stage: Stage, span: Span) -> bool:
-    return stage.advance(span)
-
-
 @loop
 def _bind(stage: Stage, frame: Ints) -> int:
-    return bind(_advance, stage, Span(0, 0, 0), frame)
+    return bind(stage, Span(0, 0, 0), frame)
 
 
 @loop

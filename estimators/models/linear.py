@@ -174,7 +174,7 @@ def phase(series: Floats, epoch: int) -> int:
 
 @accessor
 def matrix_at(series: Floats, epoch: int, size: Size) -> Floats:
-    return view(series, phase(series, epoch) * length(size) ** 2, size, size)
+    return view(series, phase(series, epoch) * length(size) * length(size), size, size)
 
 
 @accessor
