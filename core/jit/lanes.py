@@ -88,7 +88,7 @@ def _gather(call: Call) -> None:
     starts = [builder.gep(first, [builder.mul(case, stride)]) for case in cases]
 
     def move(index: Any, width: int) -> None:
-        rows = [call.load(start, index, ir.VectorType(DOUBLE, width)) for start in starts]
+        rows = [call.numbers(start, index, width) for start in starts]
         while (half := len(rows) // 2) >= width:  # short rows go side by side
             both = range(2 * rows[0].type.count)
             rows = [

@@ -24,10 +24,12 @@ class Call(NamedTuple):
     def cast(self, position: int, kind: Any = types.intp) -> Any:
         return self.context.cast(self.builder, self.values[position], self.signature.args[position], kind)
 
+    def array(self, position: int) -> Any:
+        return self.context.make_array(self.signature.args[position])(self.context, self.builder, self.values[position])
+
     def data(self, position: int) -> Any:
         """A pointer to an array's first number."""
-        array = self.context.make_array(self.signature.args[position])
-        return array(self.context, self.builder, self.values[position]).data
+        return self.array(position).data
 
     def fixed(self, position: int) -> int | None:
         """A `Size`, if it is part of the type."""
@@ -41,6 +43,9 @@ class Call(NamedTuple):
     def load(self, data: Any, index: Any, kind: Any) -> Any:
         """The number, or the vector, that starts at `data[index]`."""
         return self.builder.load(self.builder.bitcast(self.builder.gep(data, [index]), kind.as_pointer()), align=8)
+
+    def numbers(self, data: Any, index: Any, count: int) -> Any:
+        return self.load(data, index, ir.VectorType(DOUBLE, count))
 
     def store(self, data: Any, index: Any, value: Any) -> None:
         self.builder.store(value, self.builder.bitcast(self.builder.gep(data, [index]), value.type.as_pointer()), 8)

@@ -38,9 +38,9 @@ def unrolled(size: Size) -> bool:
     return isinstance(size, tuple)
 
 
-def enough_for(count: int, size: Size) -> Size:
-    """A size that covers the first `count`. An unrolled one stays whole: the compiler drops what is not used."""
-    return size if isinstance(size, tuple) else min(count, size)
+def resized(size: Size, count: int) -> Size:
+    """`count`, for a size that is a number. An unrolled one stays as it is."""
+    return size if isinstance(size, tuple) else count
 
 
 def view(array: np.ndarray, offset: int, *shape: Size) -> np.ndarray:
@@ -87,13 +87,7 @@ def _wrap(call: Call, data: Any, shape: list[Any]) -> Any:
 
 lowers(length, types.intp)(lambda call: call.length(0))
 lowers(unrolled, types.boolean)(lambda call: call.context.get_constant(types.boolean, call.fixed(0) is not None))
-
-
-@lowers(enough_for, lambda count, size: size)
-def _enough_for(call: Call) -> Any:
-    if call.fixed(1):
-        return call.values[1]
-    return call.builder.select(call.builder.icmp_signed("<", call.cast(0), call.cast(1)), call.cast(0), call.cast(1))
+lowers(resized, lambda size, count: size)(lambda call: call.values[0] if call.fixed(0) else call.cast(1))
 
 
 @lowers(rarely, types.boolean)

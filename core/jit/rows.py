@@ -4,7 +4,6 @@ Left to itself, the compiler makes scalar code of short loops and several versio
 and to compile. Each function has its plain Python meaning first, and the compiled one below. Arrays must be contiguous.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +16,8 @@ from ..arrays import Floats
 from .lowering import DOUBLE, FUSED, INDEX, LANES, Call, added_up, intrinsic, lowers, picked, repeat, transposed, vector
 from .memory import Size, length, view
 
+RANK = 4
+
 
 def copy(target: Floats, source: Floats, size: Size) -> None:
     target[: length(size)] = source[: length(size)]
@@ -28,6 +29,12 @@ def set_scaled(target: Floats, source: Floats, factor: float, size: Size) -> Non
 
 def add_scaled(target: Floats, source: Floats, factor: float, size: Size) -> None:
     target[: length(size)] += factor * source[: length(size)]
+
+
+def add_rows(targets: Floats, weights: Floats, rows: Floats, count: Size, size: Size) -> None:
+    """targets += weights rows, for `count` targets and RANK rows, which are fetched once for all."""
+    for k in range(RANK):
+        view(targets, 0, count, size)[:] += weights[: length(count), k, None] * rows[k, : length(size)]
 
 
 def add_outer(P: Floats, row: Floats, weight: float, size: Size) -> None:
@@ -76,7 +83,7 @@ class _Piece:
 def _piece(call: Call, formula: Callable[..., _Piece], index: Any, width: int) -> Any:
     """`formula` of the call's arguments but the size, for `width` numbers from `index` on."""
     values = [
-        call.load(call.data(i), index, ir.VectorType(DOUBLE, width))
+        call.numbers(call.data(i), index, width)
         if isinstance(kind, types.Array)
         else vector(call.builder, [call.cast(i, types.float64)] * width)
         for i, kind in enumerate(call.signature.args[:-1])
@@ -84,36 +91,57 @@ def _piece(call: Call, formula: Callable[..., _Piece], index: Any, width: int) -
     return formula(*(_Piece(call.builder, value) for value in values)).value
 
 
-def _fill(call: Call, target: Any, piece: Callable[[Any, int], Any]) -> None:
-    """Write a row, given what gives so many of its numbers from an index on."""
+def _fill(call: Call, targets: list[Any], pieces: Callable[[Any, int], list[Any]]) -> None:
+    """Write some rows, given what gives so many numbers of each from an index on."""
     builder, n = call.builder, call.length(-1)
 
-    def write(index: Any, width: int) -> None:
-        call.store(target, index, piece(index, width))
+    def write(index: Any, values: list[Any]) -> None:
+        for target, value in zip(targets, values, strict=True):
+            call.store(target, index, value)
 
     if known := call.fixed(-1):
-        return write(n.type(0), known)
+        return write(n.type(0), pieces(n.type(0), known))
     end = builder.sub(n, n.type(LANES))
     with builder.if_else(builder.icmp_signed("<", end, n.type(0))) as (short, long):
         with short:
-            repeat(builder, n, 1, lambda i: write(i, 1))
+            repeat(builder, n, 1, lambda i: write(i, pieces(i, 1)))
         with long:  # the last vector overlaps the one before, so it is worked out before that is written
-            last = piece(end, LANES)
-            repeat(builder, end, LANES, lambda i: write(i, LANES))
-            call.store(target, end, last)
+            last = pieces(end, LANES)
+            repeat(builder, end, LANES, lambda i: write(i, pieces(i, LANES)))
+            write(end, last)
     return None
 
 
 def _elementwise(function: Any, formula: Callable[..., _Piece]) -> None:
     @lowers(function, types.none, types.Array, types.Array)
     def emit(call: Call) -> None:
-        _fill(call, call.data(0), functools.partial(_piece, call, formula))
+        _fill(call, [call.data(0)], lambda index, width: [_piece(call, formula, index, width)])
 
 
 _elementwise(set_scaled, lambda _, source, factor: factor * source)
 _elementwise(add_scaled, lambda target, source, factor: target + factor * source)
 _elementwise(add_absolute, lambda target, source: target + abs(source))
 _elementwise(rescale, lambda target, scales, factor, added: factor * scales * target + added)
+
+
+@lowers(add_rows, types.none, types.Array, types.Array)
+def _add_rows(call: Call) -> None:
+    builder, n, count = call.builder, call.length(-1), call.fixed(3) or 0
+    stride = builder.extract_value(call.array(2).shape, 1)
+    targets = [builder.gep(call.data(0), [builder.mul(n, n.type(i))]) for i in range(count)]
+    rows = [builder.gep(call.data(2), [builder.mul(stride, n.type(k))]) for k in range(RANK)]
+    weights = [[call.load(call.data(1), INDEX(i * RANK + k), DOUBLE) for k in range(RANK)] for i in range(count)]
+
+    def pieces(index: Any, width: int) -> list[Any]:
+        sums = [_Piece(builder, call.numbers(target, index, width)) for target in targets]
+        for k, row in enumerate(rows):
+            term = _Piece(builder, call.numbers(row, index, width))
+            sums = [
+                s + _Piece(builder, vector(builder, [w[k]] * width)) * term for s, w in zip(sums, weights, strict=True)
+            ]
+        return [s.value for s in sums]
+
+    _fill(call, targets, pieces)
 
 
 @lowers(add_outer, types.none, types.Array, types.Array)
@@ -127,14 +155,15 @@ def _add_outer(call: Call) -> None:
 
     def add_to_row(i: Any) -> None:
         place, own = builder.gep(P, [builder.mul(i, n)]), call.load(row, i, DOUBLE)
-        _fill(call, place, lambda j, width: updated(place, j, vector(builder, [own] * width), numbers(j, width)))
-
-    def numbers(index: Any, width: int) -> Any:
-        return call.load(row, index, ir.VectorType(DOUBLE, width))
+        _fill(
+            call,
+            [place],
+            lambda j, width: [updated(place, j, vector(builder, [own] * width), call.numbers(row, j, width))],
+        )
 
     if not known:
         return repeat(builder, n, 1, add_to_row)
-    whole, step = numbers(INDEX(0), known), max(LANES // known, 1) * known  # as many rows as fit in a vector
+    whole, step = call.numbers(row, INDEX(0), known), max(LANES // known, 1) * known  # as many rows as fit in a vector
     for first in range(0, known**2, step):
         pairs = [divmod(place, known) for place in range(first, min(first + step, known**2))]
         left, right = (picked(builder, whole, whole, side) for side in zip(*pairs, strict=True))
@@ -179,7 +208,7 @@ _summed(total, lambda row: row)
 def _transpose(call: Call) -> None:
     builder, target, source, n = call.builder, call.data(0), call.data(1), call.length(-1)
     if known := call.fixed(-1):
-        rows = [call.load(source, INDEX(i * known), ir.VectorType(DOUBLE, known)) for i in range(known)]
+        rows = [call.numbers(source, INDEX(i * known), known) for i in range(known)]
         for i, column in enumerate(transposed(builder, rows)):
             call.store(target, INDEX(i * known), column)
         return

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from ...core.arrays import Floats
 from ...core.jit.decorators import method
 from ...core.jit.memory import length, scratch
-from ..models.linear import LinearModel, condition, decorrelate
+from ..models.backlog import ROWS, catch_up, condition_later, open_turn, row_length
+from ..models.linear import LinearModel, decorrelate
 from .base import FaultChain, FilterOptions
 
 
@@ -15,10 +16,13 @@ class Kalman(NamedTuple):
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats, r: int) -> bool:
-        parts = scratch(model.width, model.part)
-        for i in range(decorrelate(model, epoch, readings[r], parts)):
-            condition(estimate, parts[i], parts[i, length(model.size) + 1], model.size)
-        return r + 1 < len(readings)
+        parts, backlog = scratch(model.width, model.part), scratch(ROWS, row_length(model.size))
+        stop = open_turn(model, backlog, readings, r)
+        for row in range(r, stop):
+            for i in range(decorrelate(model, epoch, readings[row], parts)):
+                condition_later(estimate, backlog, parts[i], parts[i, length(model.size) + 1], model.size)
+        catch_up(estimate, backlog, model.size)
+        return stop < len(readings)
 
 
 class KalmanOptions(FilterOptions):

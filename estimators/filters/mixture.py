@@ -15,6 +15,7 @@ from ...core.jit.lanes import LANES, Lanes, across, decay, load, root
 from ...core.jit.memory import Size, clear, length, rarely, scratch, unsigned
 from ...core.jit.rows import copy
 from ..models import factors
+from ..models.backlog import ROWS, catch_up, compare_behind, correct_later, open_turn, row_length
 from ..models.linear import (
     FAULT,
     PRIOR,
@@ -22,7 +23,6 @@ from ..models.linear import (
     LinearModel,
     compare,
     condition,
-    correct,
     decorrelate,
     estimate_length,
     is_certain,
@@ -49,16 +49,20 @@ class NoiseMixture(NamedTuple):
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats, r: int) -> bool:
-        parts = scratch(model.width, model.part)
-        count, faulty = decorrelate(model, epoch, readings[r], parts), readings[r, PRIOR]
-        if count == 1 and not is_certain(parts[0, length(model.size) + 1], model.size):
-            faulty = _scalar_update(self, estimate, parts[0], faulty, model.size)
-        elif count > 0:
-            faulty = _vector_update(self, estimate, parts[:count], faulty, model.size)
-        readings[r, FAULT] = faulty
-        if r + 1 == len(readings):
+        size, parts, backlog = model.size, scratch(model.width, model.part), scratch(ROWS, row_length(model.size))
+        stop = open_turn(model, backlog, readings, r)
+        for row in range(r, stop):
+            count, faulty = decorrelate(model, epoch, readings[row], parts), readings[row, PRIOR]
+            if count == 1 and not is_certain(parts[0, length(size) + 1], size):
+                faulty = _scalar_update(self, estimate, backlog, parts[0], faulty, size)
+            elif count > 0:
+                catch_up(estimate, backlog, size)
+                faulty = _vector_update(self, estimate, parts[:count], faulty, size)
+            readings[row, FAULT] = faulty
+        catch_up(estimate, backlog, size)
+        if stop == len(readings):
             inflate(model, epoch, estimate, readings, self.recovery)
-        return r + 1 < len(readings)
+        return stop < len(readings)
 
 
 @kernel
@@ -92,12 +96,14 @@ Sums = tuple[float, float, float, float, float]
 
 
 @kernel
-def _scalar_update(noise: NoiseMixture, estimate: Floats, part: Floats, prior: float, size: Size) -> float:
+def _scalar_update(
+    noise: NoiseMixture, estimate: Floats, backlog: Floats, part: Floats, prior: float, size: Size
+) -> float:
     """All components correct along the same direction, so the covariance is touched once."""
     cross, top = scratch(size), len(noise.scales) - 1
     while rarely(_weight(noise, unsigned(top), prior) <= 0.0) and top > 0:
         top -= 1
-    innovation, spread = compare(estimate, part, cross, size)
+    innovation, spread = compare_behind(estimate, backlog, part, cross, size)
     R, square = part[length(size) + 1], innovation * innovation
     weight, variance = _weight(noise, unsigned(top), prior), _variance(noise, unsigned(top), R, square)
     # All is taken relative to the widest component: so not all weights can underflow, and a wild innovation, which
@@ -114,7 +120,7 @@ def _scalar_update(noise: NoiseMixture, estimate: Floats, part: Floats, prior: f
     gap = gaps * each
     scatter = square * max(squares * each - gap * gap, 0.0) if noise.spread else 0.0
     by = Correction(innovation * (widest + gap), widest + gap - scatter, left * each + scatter * spread)
-    correct(estimate, part, cross, by, size)
+    correct_later(estimate, backlog, part, cross, by, size)
     return faulty / total
 
 

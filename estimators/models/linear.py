@@ -29,13 +29,13 @@ VALUES = 4
 
 _UNROLLED = 12
 _NO_NOISE = 1e-13  # the share of its variance below which a value has no noise of its own, as in `square_root`
-_CANCELLING = 1e-4  # below this share of variance left, subtraction would cost too many digits
+CANCELLING = 1e-4  # below this share of variance left, subtraction would cost too many digits
 
 
 class LinearSensing(NamedTuple):
     """What is asked of the sensors. Compiled code picks the answers by class, so these cost nothing."""
 
-    linear: bool = True
+    unscented: bool = False
 
     @method
     def expect(self, model: "LinearModel", epoch: int, sensor: int, state: Floats, values: Floats) -> None:
@@ -298,6 +298,12 @@ class Correction(NamedTuple):
 
 
 @kernel
+def kalman_correction(innovation: float, spread: float, noise: float) -> Correction:
+    precision = 1.0 / (spread + noise)
+    return Correction(innovation * precision, precision, noise * precision)
+
+
+@kernel
 def correct(estimate: Floats, part: Floats, cross: Floats, by: Correction, size: Size) -> None:
     n = length(size)
     residue = scratch(size)
@@ -310,7 +316,7 @@ def correct(estimate: Floats, part: Floats, cross: Floats, by: Correction, size:
         P[0, 0] *= by.left
         return
     add_outer(P, cross, -by.shrink, size)
-    if rarely(by.left < _CANCELLING):
+    if rarely(by.left < CANCELLING):
         # Joseph's form. P h should now be left * cross; taking out what it misses by restores the lost digits.
         combine(residue, part, P, size)
         add_scaled(residue, cross, -by.left, size)
@@ -337,6 +343,5 @@ def condition(estimate: Floats, part: Floats, noise: float, size: Size) -> tuple
     innovation, spread = compare(estimate, part, cross, size)
     if is_certain(spread + noise, size):
         return 0.0, 1.0
-    precision = 1.0 / (spread + noise)
-    correct(estimate, part, cross, Correction(innovation * precision, precision, noise * precision), size)
+    correct(estimate, part, cross, kalman_correction(innovation, spread, noise), size)
     return innovation, spread + noise

@@ -18,9 +18,9 @@ _TILE, _ONE = fixed(LANES, LANES), fixed(1, 1)
 @kernel
 def combine(out: Floats, weights: Floats, rows: Floats, size: Size) -> None:
     """out = weights' rows"""
-    if not _combine_tiles(out, weights, rows, size):
-        set_scaled(out, rows[0], weights[0], size)
-        for k in range(1, length(size)):
+    set_scaled(out, rows[0], weights[0], size)
+    for k in range(1, length(size)):
+        if unrolled(size) or weights[k] != 0.0:
             add_scaled(out, rows[k], weights[k], size)
 
 
@@ -75,18 +75,6 @@ def _symmetrise(A: Floats, added: Floats, stride: int, out: Floats, size: Size) 
         add_scaled(A[i], out[i], 1.0, size)
         copy(out[i], view(added, i * stride, size), size)
         add_scaled(out[i], A[i], 0.5, size)
-
-
-@unless_unrolled
-def _combine_tiles(out: Floats, weights: Floats, rows: Floats, size: Size) -> bool:
-    n, tile, space = length(size), scratch(_ONE, _TILE), scratch(size)
-    if n < LANES:
-        return False
-    used = _nonzero(weights, space)
-    for j in range(0, n, LANES):
-        _product(tile, view(weights, 0, 1, n), used, rows, min(j, n - LANES))
-        copy(view(out, min(j, n - LANES), _TILE), tile[0], _TILE)
-    return True
 
 
 @unless_unrolled

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import kernel, method, unless_unrolled
 from ...core.jit.lanes import LANES, aligned, gather, load, store, zero_up_to
-from ...core.jit.memory import Size, enough_for, fixed, length, scratch, unrolled, unsigned, view
+from ...core.jit.memory import Size, fixed, length, resized, scratch, unrolled, unsigned, view
 from ...core.jit.rows import add_scaled, copy
 from ...core.pipeline import Span
 from ...estimators.filters.records import PREDICTED_MEAN, PREDICTED_TRACE, record_length
@@ -105,8 +105,8 @@ def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, size
     factor = view(space, (1 + _ROWS) * n * LANES, n * (n - 1) // 2, LANES)  # L below its diagonal, row by row
     for top in range(0, n, height):
         for r in range(height):
-            place = n + min(top + r, n - 1) * n
-            gather(view(given, r * n * LANES, n), records, place, extent, count, enough_for(top + height, size))
+            place, needed = n + min(top + r, n - 1) * n, resized(size, min(top + height, n))
+            gather(view(given, r * n * LANES, n), records, place, extent, count, needed)
         for j in range(min(top + height, n)):
             for r in range(height):
                 store(entries, r, load(given, r * n + j))

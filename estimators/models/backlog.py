@@ -1,0 +1,98 @@
+"""Corrections of a large covariance that wait, so that one pass makes four: storing it is what takes the time.
+
+The steps here stand in for those of `linear`. The mean is always up to date, and the covariance after `catch_up`.
+A *backlog* has a row u for each correction that adds +- u u', and a last row with their signs and their count.
+"""
+
+import math
+
+from ...core.arrays import Floats
+from ...core.jit.decorators import kernel, unless_unrolled
+from ...core.jit.lanes import LANES
+from ...core.jit.memory import Size, clear, fixed, length, resized, scratch, unrolled
+from ...core.jit.rows import RANK, add_outer, add_rows, add_scaled, dot, set_scaled
+from . import factors
+from .linear import CANCELLING, Correction, LinearModel, compare, correct, is_certain, kalman_correction, unpack
+
+ROWS, _FOUR, _ONE = (fixed(count, count) for count in (RANK + 1, RANK, 1))
+
+
+@kernel
+def row_length(size: Size) -> Size:
+    """For `scratch(ROWS, row_length(size))`, whose rows then start on cache lines."""
+    return resized(size, length(size) + LANES - 1 & -LANES)
+
+
+@kernel
+def open_turn(model: LinearModel, backlog: Floats, readings: Floats, r: int) -> int:
+    """Empty a backlog, and return where the turn ends that starts with reading `r`.
+
+    Small states take one reading a turn. So does the unscented filter, which adjusts each reading by the one before.
+    """
+    if unrolled(model.size):
+        return r + 1
+    backlog[RANK, RANK] = 0
+    return r + 1 if model.sensing.unscented else len(readings)
+
+
+@kernel
+def compare_behind(estimate: Floats, backlog: Floats, part: Floats, cross: Floats, size: Size) -> tuple[float, float]:
+    innovation, spread = compare(estimate, part, cross, size)
+    return innovation, max(dot(part, cross, size), 0.0) if _allow_for(backlog, part, cross, size) else spread
+
+
+@kernel
+def correct_later(estimate: Floats, backlog: Floats, part: Floats, cross: Floats, by: Correction, size: Size) -> None:
+    if not _put_off(estimate, backlog, cross, by, size):
+        correct(estimate, part, cross, by, size)
+
+
+@kernel
+def condition_later(estimate: Floats, backlog: Floats, part: Floats, noise: float, size: Size) -> None:
+    cross = scratch(size)
+    innovation, spread = compare_behind(estimate, backlog, part, cross, size)
+    if not is_certain(spread + noise, size):
+        correct_later(estimate, backlog, part, cross, kalman_correction(innovation, spread, noise), size)
+
+
+@unless_unrolled
+def catch_up(estimate: Floats, backlog: Floats, size: Size) -> None:
+    P, signs, count, weights = unpack(estimate, size)[1], backlog[RANK], int(backlog[RANK, RANK]), scratch(_FOUR, _FOUR)
+    if count == 1:
+        add_outer(P, backlog[0], signs[0], size)
+    elif count:
+        for k in range(count, RANK):
+            clear(backlog[k], length(size))
+            signs[k] = 0.0
+        for top in range(0, length(size), RANK):  # entries (i, j) and (j, i) add the same products, so they stay equal
+            for i in range(RANK):
+                for k in range(RANK):
+                    weights[i, k] = signs[k] * backlog[k, top + i]
+            if top + RANK <= length(size):
+                add_rows(P[top], weights, backlog, _FOUR, size)
+            else:
+                for i in range(top, length(size)):
+                    add_rows(P[i], weights[i - top :], backlog, _ONE, size)
+    signs[RANK] = 0
+
+
+@unless_unrolled
+def _allow_for(backlog: Floats, part: Floats, cross: Floats, size: Size) -> bool:
+    """Bring P h up to date. Returns whether it was not."""
+    for k in range(int(backlog[RANK, RANK])):
+        add_scaled(cross, backlog[k], backlog[RANK, k] * dot(backlog[k], part, size), size)
+    return backlog[RANK, RANK] > 0
+
+
+@unless_unrolled
+def _put_off(estimate: Floats, backlog: Floats, cross: Floats, by: Correction, size: Size) -> bool:
+    """Returns whether it could. If not, nothing waits any more."""
+    (mean, P), count = unpack(estimate, size), int(backlog[RANK, RANK])
+    plain = length(size) >= LANES and by.left >= CANCELLING and not factors.is_factored(P, size)
+    if plain:
+        add_scaled(mean, cross, by.step, size)
+        set_scaled(backlog[count], cross, math.sqrt(abs(by.shrink)), size)
+        backlog[RANK, count], backlog[RANK, RANK] = -math.copysign(1.0, by.shrink), count + 1
+    if not plain or count + 1 == RANK:
+        catch_up(estimate, backlog, size)
+    return plain
