@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.jit.decorators import kernel, method, unless_unrolled
-from ...core.jit.lanes import LANES, aligned, gather, load, store, zero_up_to
+from ...core.jit.lanes import LANES, Lanes, aligned, gather, load, store, zero_up_to
 from ...core.jit.memory import Size, fixed, length, resized, scratch, unrolled, unsigned, view
 from ...core.jit.rows import add_scaled, copy
 from ...core.pipeline import Span
@@ -20,9 +20,9 @@ COUNT, TRACE, PREDICTED, FILTERED, NEES, COLUMNS = range(6)
 # The histogram's bins are the leading bits of a float: 128 to an octave, from 2^-32 to 2^32 times a typical trace.
 BINS = 64 << 7
 _FOUND = COLUMNS - PREDICTED  # the columns that need the truth
-_ROWS = 4  # of a large factor that are worked out together, so that each number fetched serves four
-_EIGHT, _SOME_ROWS = fixed(LANES, LANES), fixed(_ROWS, _ROWS)
-_SOME_SLOTS = fixed(_ROWS * LANES, _ROWS * LANES)
+_SIDE = 4  # of the blocks of a large factor, so that each number fetched serves four
+_EIGHT, _SOME_ROWS = fixed(LANES, LANES), fixed(_SIDE, _SIDE)
+_SOME_SLOTS = fixed(_SIDE * LANES, _SIDE * LANES)
 _SHIFT, _LOWEST = 52 - 7, (1023 - 32) << 7
 
 
@@ -34,6 +34,7 @@ class ErrorSums(NamedTuple):
     timeline: Timeline
     size: Size
     records: Floats
+    whole: bool  # whether they hold large covariances; if not, NEES counts as 0
     truth: Floats  # (epochs, n), or empty if there is none
     alive: Bools  # (epochs, sensors)
     sensors: Ints  # of the agents
@@ -45,13 +46,15 @@ class ErrorSums(NamedTuple):
         agents, total = records.shape[1], span.epochs * records.shape[1]
         truths, space, t, agent = scratch(_EIGHT, size), aligned(self.space), 0, 0
         found = view(space, _room(size), (total + LANES - 1) // LANES, _FOUND * LANES)
+        whole = unrolled(size) or self.whole
         for group in range(len(found) if len(self.truth) else 0):
             some = view(records, group * LANES * extent, min(LANES, total - group * LANES), extent)
             for lane in range(LANES):
                 copy(truths[lane], view(self.truth, min(t, span.epochs - 1) * length(size), size), size)
                 t, agent = (t + 1, 0) if agent + 1 == agents else (t, agent + 1)
-            _compare(found[group], some, truths, space, size)
-            _compare_factored(found[group], some, truths, size)
+            _compare(found[group], some, truths, space, whole, size)
+            if whole:
+                _compare_factored(found[group], some, truths, size)
         for t in range(span.epochs):
             row, totals = row_of(self.timeline, span.first + t), (0.0, 0.0, 0.0, 0.0, 0.0)
             for agent in range(agents):
@@ -74,8 +77,20 @@ def working_space(size: Size, records: Floats) -> Floats:
 
 @kernel
 def _room(size: Size) -> int:
-    n = length(size)
-    return ((1 + _ROWS) * n + n * (n - 1) // 2) * LANES
+    return ((1 + _SIDE) * length(size) + _below(length(size) + _SIDE)) * LANES
+
+
+@kernel
+def _parts(space: Floats, size: Size) -> tuple[Floats, Floats, Floats]:
+    """The slots of 1 / D; of a block's rows of L D, interleaved; and of L below its diagonal, row by row."""
+    n = length(size) * LANES
+    return view(space, 0, n), view(space, n, _SIDE * n), view(space, (1 + _SIDE) * n, _room(size) - (1 + _SIDE) * n)
+
+
+@kernel
+def _below(rows: int) -> int:
+    """The entries below the diagonal in so many rows."""
+    return rows * (rows - 1) >> 1
 
 
 @kernel
@@ -97,42 +112,55 @@ def _count(sums: ErrorSums, trace: float) -> None:
 
 
 @kernel
-def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, size: Size) -> None:
-    """Both squared errors, and NEES from the factors L D L' of P. Directions without variance are passed over."""
-    n, height, entries = length(size), 1 if unrolled(size) else _ROWS, scratch(_SOME_ROWS, _EIGHT)
-    given, count, extent = scratch(_SOME_SLOTS, size), len(records), record_length(size)
-    inverses, rows = view(space, 0, size, LANES), view(space, n * LANES, _ROWS * n, LANES)  # rows of L D, interleaved
-    factor = view(space, (1 + _ROWS) * n * LANES, n * (n - 1) // 2, LANES)  # L below its diagonal, row by row
-    for top in range(0, n, height):
-        for r in range(height):
-            place, needed = n + min(top + r, n - 1) * n, resized(size, min(top + height, n))
-            gather(view(given, r * n * LANES, n), records, place, extent, count, needed)
-        for j in range(min(top + height, n)):
-            for r in range(height):
-                store(entries, r, load(given, r * n + j))
-            _eliminate(view(entries, 0, height, LANES), rows, factor, j)
-            for r in range(height):
-                i, entry = top + r, load(entries, r)
-                store(rows, j * height + r, entry)
-                if i == j:
-                    store(inverses, j, zero_up_to(1e-13 * load(given, r * n + j), entry, 1.0 / entry))
-                elif j < i < n:
-                    store(factor, i * (i - 1) // 2 + j, entry * load(inverses, j))
+def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, whole: bool, size: Size) -> None:
+    """Both squared errors and, if the records are `whole`, NEES."""
+    n, given = length(size), scratch(_SOME_SLOTS, size)
+    count, extent, (inverses, rows, factor) = len(records), record_length(size), _parts(space, size)
+    if whole:
+        _factorise(space, records, given, size)
     gather(given, truths, 0, n, LANES, size)
     gather(view(given, n * LANES, n), records, estimate_length(size) + PREDICTED_MEAN, extent, count, size)
     gather(view(given, 2 * n * LANES, n), records, 0, extent, count, size)
     predicted = filtered = nees = 0.0
     for j in range(n):
         before, error = load(given, n + j) - load(given, j), load(given, 2 * n + j) - load(given, j)
-        store(entries, 0, error)
-        _eliminate(view(entries, 0, 1, LANES), rows, factor, j)
-        rest = load(entries, 0)
-        store(rows, j, rest)
         predicted, filtered = predicted + before * before, filtered + error * error
-        nees = nees + rest * rest * load(inverses, j)
+        for k in range(j if whole else 0):
+            error = error - load(rows, k) * load(factor, _below(j) + k)
+        store(rows, j, error)
+        nees = nees + error * error * load(inverses, j)
     store(found, 0, predicted)
     store(found, 1, filtered)
     store(found, 2, nees * (1.0 / n))
+
+
+@kernel
+def _factorise(space: Floats, records: Floats, given: Floats, size: Size) -> None:
+    """P = L D L', in square blocks. Directions without variance are passed over."""
+    n, side, entries = length(size), 1 if unrolled(size) else _SIDE, scratch(_SOME_ROWS, _SOME_SLOTS)
+    (inverses, rows, factor), extent = _parts(space, size), record_length(size)
+    for top in range(0, n, side):
+        for r in range(side):
+            place, needed = n + min(top + r, n - 1) * n, resized(size, min(top + side, n))
+            gather(view(given, r * n * LANES, n), records, place, extent, len(records), needed)
+        for left in range(0, top + 1, side):
+            for c in range(side):
+                for r in range(side):
+                    store(entries[c], r, load(given, r * n + min(left + c, n - 1)))
+            for k in range(left):
+                for c in range(side):
+                    _eliminate(entries[c], rows, k, load(factor, _below(left + c) + k), side)
+            for c in range(side):
+                j = left + c
+                for k in range(c if j < n else 0):
+                    _eliminate(entries[c], rows, left + k, load(factor, _below(j) + left + k), side)
+                for r in range(side if j < n else 0):
+                    i, entry = top + r, load(entries[c], r)
+                    store(rows, j * side + r, entry)
+                    if i == j:
+                        store(inverses, j, zero_up_to(1e-13 * load(given, r * n + j), entry, 1.0 / entry))
+                    elif i > j:
+                        store(factor, _below(i) + j, entry * load(inverses, j))
 
 
 @unless_unrolled
@@ -146,7 +174,6 @@ def _compare_factored(found: Floats, records: Floats, truths: Floats, size: Size
 
 
 @kernel
-def _eliminate(entries: Floats, rows: Floats, factor: Floats, j: int) -> None:
-    for k in range(j):
-        for r in range(len(entries)):
-            store(entries, r, load(entries, r) - load(rows, k * len(entries) + r) * load(factor, j * (j - 1) // 2 + k))
+def _eliminate(entries: Floats, rows: Floats, k: int, share: Lanes, side: int) -> None:
+    for r in range(side):
+        store(entries, r, load(entries, r) - load(rows, k * side + r) * share)

@@ -67,7 +67,8 @@ class ErrorScores(Scorer):
     def stages(self, tally: Tally, outputs: Outputs) -> Iterator[Stage]:
         size, truth, (_, alive, _, records) = self.estimation.task.model.size, outputs.scene.truth, outputs.stretch
         sums = tally["errors"], tally["errors by sensor"], tally["traces"], 1 / float(self.unit), self.timeline
-        own = ErrorSums(*sums, size, records, truth, alive, outputs.sensors, working_space(size, records))
+        whole = self.estimation.task.records_covariance
+        own = ErrorSums(*sums, size, records, whole, truth, alive, outputs.sensors, working_space(size, records))
         yield own
         if outputs.reference is not None:
             central = own._replace(by_row=tally["central errors"], by_sensor=np.empty((0, COLUMNS)))

@@ -23,6 +23,7 @@ from .tracks import Tracks
 
 ANIMATED_EPOCHS, ANIMATED_CONTACTS, SHOWN_SENSORS = 200, 40_000, 200
 _CHUNK_NUMBERS = 2**16
+_Columns = dict[str, np.ndarray]
 
 
 class Recording:
@@ -35,8 +36,8 @@ class Recording:
         self.shape = (sensors, self.n + 1 + 2 * len(self.places))
         self.map = np.full((2, timeline.rows, min(sensors, SHOWN_SENSORS)), np.nan)
         self.animated = ANIMATED_EPOCHS
-        self.frames: list[pd.DataFrame] = []
-        self.contacts: list[pd.DataFrame] = []
+        self.frames: list[_Columns] = []  # a table for each stretch would take longer than a large state's epoch
+        self.contacts: list[_Columns] = []
         self.tracks = Tracks(estimation, timeline.epochs, ANIMATED_EPOCHS * (sensors <= SHOWN_SENSORS), placement)
         if placement.ranks.leads:
             self.names = pd.Categorical(estimation.topology.names)
@@ -91,7 +92,7 @@ class Recording:
             rows = np.flatnonzero(sent & (listed.purpose & ACKNOWLEDGEMENT == 0))[:, None]
         when = listed.epoch[rows[:, 0]]
         starts = np.searchsorted(when, np.arange(span.epochs + 1))
-        fitting = int(np.searchsorted(starts, ANIMATED_CONTACTS - sum(map(len, self.contacts))))
+        fitting = int(np.searchsorted(starts, ANIMATED_CONTACTS - sum(len(one["epoch"]) for one in self.contacts)))
         if fitting < span.epochs:
             self.animated = min(self.animated, span.first + max(fitting, 1))
         frames = min(span.epochs, self.animated - span.first)
@@ -102,15 +103,16 @@ class Recording:
             "fault_probability": fault[:frames].copy(),
             "alive": alive[:frames].astype(int),
         }
-        self.frames.append(self._long(span.first + np.arange(frames), columns))
+        self.frames.append(columns)
         contacts = {
             "epoch": when + span.first,
-            "first": self.names[listed.sender[rows[:, 0]]],
-            "second": self.names[listed.receiver[rows[:, 0]]],
+            "first": listed.sender[rows[:, 0]],
+            "second": listed.receiver[rows[:, 0]],
             "purpose": np.array(PURPOSES)[listed.purpose[rows[:, 0]] & CARRIES],
             "lost": lost[rows].sum(axis=1),
         }
-        self.contacts.append(pd.DataFrame(contacts)[(when < frames) & sent[rows].any(axis=1)])
+        shown = (when < frames) & sent[rows].any(axis=1)
+        self.contacts.append({name: column[shown] for name, column in contacts.items()})
 
     def tables(self) -> dict[str, Table]:
         tables: dict[str, Table] = {"estimates": self._estimates, **self.tracks.tables()}
@@ -122,8 +124,11 @@ class Recording:
         if len(self.places):
             tables["places"] = self._places
         if self.frames:
-            tables["film"] = pd.concat(self.frames, ignore_index=True)
-            tables["contacts"] = pd.concat(self.contacts, ignore_index=True)
+            film, contacts = _joined(self.frames), _joined(self.contacts)
+            tables["film"] = self._long(np.arange(len(film["error"])), film)
+            tables["contacts"] = pd.DataFrame(
+                contacts | {end: self.names[contacts[end]] for end in ("first", "second")}
+            )
         return tables
 
     def _estimates(self) -> Iterator[pd.DataFrame]:
@@ -149,11 +154,15 @@ class Recording:
             rows = np.frombuffer(self.file.read(8 * numbers * step)).reshape(-1, *self.shape)
             yield first + np.arange(len(rows)), rows
 
-    def _long(self, epochs: np.ndarray, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    def _long(self, epochs: np.ndarray, columns: _Columns) -> pd.DataFrame:
         """A row for each epoch and sensor, from arrays (epochs, sensors)."""
         sensors = next(iter(columns.values())).shape[1]
         keys = {"epoch": np.repeat(epochs, sensors), "sensor": self.names[np.tile(np.arange(sensors), len(epochs))]}
         return pd.DataFrame(keys | {name: column.ravel() for name, column in columns.items()})
+
+
+def _joined(parts: list[_Columns]) -> _Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 @contextlib.contextmanager

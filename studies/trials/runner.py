@@ -136,7 +136,7 @@ class Worker:
         mine = trials.placement.mine
         for world in experiment.worlds(self.streams, radio.alive):
             job, (traffic, billing) = world.job, radio.billing(world.job.schedule.traffic(stretch))
-            arrays = Stretch(world.given, radio.alive, traffic, np.empty((stretch, len(mine), job.record_length)))
+            arrays = Stretch(world.given, radio.alive, traffic, np.zeros((stretch, len(mine), job.record_length)))
             refers = trials.ranks.leads or not trials.shared
             outputs = Outputs(mine, arrays, world.scene, world.reference if refers else None)
             stages += [*world.stages, job.schedule.stage(self.streams, traffic), *radio.fates(traffic, job.name)]

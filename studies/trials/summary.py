@@ -84,9 +84,14 @@ def silenced(scenario: Scenario) -> Scenario | None:
 
 
 def measure_alone(silent: Scenario, execution: Execution) -> Measurement | None:
-    """It needs no SimPy. Under MPI its sensors are spread too, since one rank may have no room for all."""
-    engine = "mpi" if execution.engine == "mpi" else "batch"
-    return measure(prepare(silent), replace(execution, engine=engine), lambda _: None)
+    """It needs no SimPy, and no score of a covariance but its trace.
+
+    Under MPI its sensors are spread too, since one rank may have no room for all.
+    """
+    engine, experiment = "mpi" if execution.engine == "mpi" else "batch", prepare(silent)
+    assert experiment.estimation
+    lean = replace(experiment.estimation, task=experiment.estimation.task._replace(records_covariance=False))
+    return measure(replace(experiment, estimation=lean), replace(execution, engine=engine), lambda _: None)
 
 
 def add_alone(measurement: Measurement, alone: Measurement) -> None:
