@@ -67,12 +67,12 @@ def catch_up(estimate: Floats, backlog: Floats, size: Size) -> None:
         for top in range(0, length(size), RANK):  # entries (i, j) and (j, i) add the same products, so they stay equal
             for i in range(RANK):
                 for k in range(RANK):
-                    weights[i, k] = signs[k] * backlog[k, top + i]
+                    weights[i, k] = signs[k] * backlog[k, min(top + i, length(size) - 1)]
             if top + RANK <= length(size):
-                add_rows(P[top], weights, backlog, _FOUR, size)
+                add_rows(P[top:], weights, backlog, _FOUR, size)
             else:
                 for i in range(top, length(size)):
-                    add_rows(P[i], weights[i - top :], backlog, _ONE, size)
+                    add_rows(P[i:], weights[i - top :], backlog, _ONE, size)
     signs[RANK] = 0
 
 

@@ -18,8 +18,11 @@ _TILE, _ONE = fixed(LANES, LANES), fixed(1, 1)
 @kernel
 def combine(out: Floats, weights: Floats, rows: Floats, size: Size) -> None:
     """out = weights' rows"""
-    set_scaled(out, rows[0], weights[0], size)
-    for k in range(1, length(size)):
+    if unrolled(size):
+        set_scaled(out, rows[0], weights[0], size)
+    else:
+        clear(out, length(size))
+    for k in range(1 if unrolled(size) else 0, length(size)):
         if unrolled(size) or weights[k] != 0.0:
             add_scaled(out, rows[k], weights[k], size)
 

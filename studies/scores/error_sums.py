@@ -114,16 +114,16 @@ def _count(sums: ErrorSums, trace: float) -> None:
 @kernel
 def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, whole: bool, size: Size) -> None:
     """Both squared errors and, if the records are `whole`, NEES."""
-    n, given = length(size), scratch(_SOME_SLOTS, size)
+    n, given = length(size), view(scratch(_SOME_SLOTS, size), 0, _SIDE, length(size) * LANES)
     count, extent, (inverses, rows, factor) = len(records), record_length(size), _parts(space, size)
     if whole:
         _factorise(space, records, given, size)
-    gather(given, truths, 0, n, LANES, size)
-    gather(view(given, n * LANES, n), records, estimate_length(size) + PREDICTED_MEAN, extent, count, size)
-    gather(view(given, 2 * n * LANES, n), records, 0, extent, count, size)
+    gather(given[0], truths, 0, n, LANES, size)
+    gather(given[1], records, estimate_length(size) + PREDICTED_MEAN, extent, count, size)
+    gather(given[2], records, 0, extent, count, size)
     predicted = filtered = nees = 0.0
     for j in range(n):
-        before, error = load(given, n + j) - load(given, j), load(given, 2 * n + j) - load(given, j)
+        before, error = load(given[1], j) - load(given[0], j), load(given[2], j) - load(given[0], j)
         predicted, filtered = predicted + before * before, filtered + error * error
         for k in range(j if whole else 0):
             error = error - load(rows, k) * load(factor, _below(j) + k)
@@ -136,17 +136,17 @@ def _compare(found: Floats, records: Floats, truths: Floats, space: Floats, whol
 
 @kernel
 def _factorise(space: Floats, records: Floats, given: Floats, size: Size) -> None:
-    """P = L D L', in square blocks. Directions without variance are passed over."""
+    """P = L D L', in square blocks. Directions without variance are passed over. `given` is working space."""
     n, side, entries = length(size), 1 if unrolled(size) else _SIDE, scratch(_SOME_ROWS, _SOME_SLOTS)
     (inverses, rows, factor), extent = _parts(space, size), record_length(size)
     for top in range(0, n, side):
         for r in range(side):
             place, needed = n + min(top + r, n - 1) * n, resized(size, min(top + side, n))
-            gather(view(given, r * n * LANES, n), records, place, extent, len(records), needed)
+            gather(given[r], records, place, extent, len(records), needed)
         for left in range(0, top + 1, side):
             for c in range(side):
                 for r in range(side):
-                    store(entries[c], r, load(given, r * n + min(left + c, n - 1)))
+                    store(entries[c], r, load(given[r], min(left + c, n - 1)))
             for k in range(left):
                 for c in range(side):
                     _eliminate(entries[c], rows, k, load(factor, _below(left + c) + k), side)
@@ -158,7 +158,7 @@ def _factorise(space: Floats, records: Floats, given: Floats, size: Size) -> Non
                     i, entry = top + r, load(entries[c], r)
                     store(rows, j * side + r, entry)
                     if i == j:
-                        store(inverses, j, zero_up_to(1e-13 * load(given, r * n + j), entry, 1.0 / entry))
+                        store(inverses, j, zero_up_to(1e-13 * load(given[r], j), entry, 1.0 / entry))
                     elif i > j:
                         store(factor, _below(i) + j, entry * load(inverses, j))
 
