@@ -15,6 +15,7 @@ from . import factors
 from .linear import CANCELLING, Correction, LinearModel, compare, correct, is_certain, kalman_correction, unpack
 
 ROWS, _FOUR, _ONE = (fixed(count, count) for count in (RANK + 1, RANK, 1))
+_LARGE = 32  # states, below which keeping the backlog costs more than it saves
 
 
 @kernel
@@ -32,7 +33,7 @@ def open_turn(model: LinearModel, backlog: Floats, readings: Floats, r: int) -> 
     if unrolled(model.size):
         return r + 1
     backlog[RANK, RANK] = 0
-    return r + 1 if model.sensing.unscented else len(readings)
+    return r + 1 if model.sensing.unscented or length(model.size) < _LARGE else len(readings)
 
 
 @kernel
@@ -88,7 +89,7 @@ def _allow_for(backlog: Floats, part: Floats, cross: Floats, size: Size) -> bool
 def _put_off(estimate: Floats, backlog: Floats, cross: Floats, by: Correction, size: Size) -> bool:
     """Returns whether it could. If not, nothing waits any more."""
     (mean, P), count = unpack(estimate, size), int(backlog[RANK, RANK])
-    plain = length(size) >= LANES and by.left >= CANCELLING and not factors.is_factored(P, size)
+    plain = length(size) >= _LARGE and by.left >= CANCELLING and not factors.is_factored(P, size)
     if plain:
         add_scaled(mean, cross, by.step, size)
         set_scaled(backlog[count], cross, math.sqrt(abs(by.shrink)), size)

@@ -16,7 +16,7 @@ from gossipsense.estimators.models.linear import linear_model, pack, unpack
 
 PRIOR, SCALE = 0.2, 5.0
 MARKOV = MarkovOptions(probability=PRIOR, scale=SCALE, stretch=False, recovery=0.0).build()
-CASES = st.integers(13, 42), st.integers(1, 11), st.integers(0, 999)
+CASES = st.integers(28, 53), st.integers(1, 11), st.integers(0, 999)
 
 
 def case(n, sensors, seed):
@@ -83,4 +83,4 @@ def test_the_markov_filter_has_the_moments_of_its_two_branches(n, sensors, seed)
 
 @pytest.mark.parametrize("run", [compiled, uncompiled])
 def test_a_doubtful_reading_widens_the_covariance_among_others_that_narrow_it(run):
-    assert sum(check_mixture(run, 14, 11, seed) for seed in range(12)) > 0
+    assert sum(check_mixture(run, 34, 11, seed) for seed in range(12)) > 0
