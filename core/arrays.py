@@ -34,6 +34,13 @@ def aligned_rows(rows: int, least: int) -> Floats:
     return space[-space.ctypes.data // 8 % 8 :][: rows * width].reshape(rows, width)
 
 
+def aligned_copy(array: ArrayLike) -> Floats:
+    """As floats, starting on a cache line."""
+    copy = aligned_rows(1, size := np.size(array))[0, :size].reshape(np.shape(array))
+    copy[...] = array
+    return copy
+
+
 def dimensions(shape: tuple[int, ...]) -> str:
     return " x ".join(map(str, shape)) or "a single number"
 

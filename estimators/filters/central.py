@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, aligned_copy
 from ...core.jit.decorators import kernel, method
 from ...core.jit.memory import clear, length, view
 from ...core.jit.rows import dot
@@ -45,7 +45,7 @@ class CentralFilter(NamedTuple):
         cls, local: LocalFilter, model: LinearModel, initial: Floats, values: Floats, pool: Pool = NO_POOL
     ) -> "CentralFilter":
         epochs, sensors, _ = values.shape
-        state = initial.copy(), np.empty(sensors), np.empty((sensors, reading_length(model)))
+        state = aligned_copy(initial), np.empty(sensors), np.empty((sensors, reading_length(model)))
         records = np.empty((epochs, 1, record_length(model.size))), np.empty((epochs, sensors))
         return cls(local, model, Pool(*map(np.copy, pool)), initial, *state, values, *records)
 

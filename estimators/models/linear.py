@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, aligned_copy
 from ...core.jit.decorators import accessor, kernel, loop, method, unless_unrolled
 from ...core.jit.memory import Size, clear, fixed, length, rarely, remainder, scratch, unrolled, view
 from ...core.jit.rows import add_outer, add_scaled, copy, dot
@@ -120,7 +120,7 @@ def linear_model(
     transition: Floats, process_noise: Floats, inputs: Floats, observation: Floats, noise: Floats
 ) -> LinearModel:
     *_, width, size = observation.shape
-    arrays: Any = [np.array(a, dtype=float, order="C") for a in (transition, process_noise, inputs, observation, noise)]
+    arrays: Any = [aligned_copy(a) for a in (transition, process_noise, inputs, observation, noise)]
     diagonal = bool(np.count_nonzero(arrays[0]) == np.count_nonzero(arrays[0].diagonal(0, 1, 2)))
     model = LinearModel(fixed(size, _UNROLLED), fixed(width, 1), fixed(size + 2, _UNROLLED + 2), *arrays)
     return model._replace(motion=LinearMotion(diagonal))
