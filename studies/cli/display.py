@@ -53,22 +53,15 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
 def show(result: "Result", folder: Path | None = None) -> None:
     if launched_rank():  # only the first rank has the tables
         return
-    from rich import box
     from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
 
     from ..reporting.summary_table import summary_table
+    from .terminal_table import fitted_tables
 
-    header, *rows = summary_table(result)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for i, name in enumerate(header):
-        table.add_column(
-            Text(name), justify="right" if i and all(len(row[i]) < 30 for row in rows) else "left", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 160).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 160)
+    for table in fitted_tables(summary_table(result), console.width, keys=len(result.summary.get("varied", ())) or 1):
+        console.print("", table)
+    console.print()
     if "answer" in result.summary:
         print(result.summary["answer"])
     for note in result.summary.get("notes", []):
