@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from ...core.deferred import pd
@@ -59,7 +60,7 @@ LABELS = {
     "kl_alternative_to_null": "KL divergence D(P1 ‖ P0)",
     "chernoff_exponent": "Chernoff exponent",
 }
-# A sweep shows what it spent and the first of these that it has. Six in all fit in 80 columns.
+# A sweep shows what it spent and the first of these that it has. Six in all fit in 80 columns beside one key.
 _SWEEP_COLUMNS = (
     "false_alarm_rate",
     "delay",
@@ -103,6 +104,7 @@ def summary_table(result: ResultData) -> list[list[str]]:
     if "plan" in result:
         table = result["plan"]
         keys = [*_PLAN_COLUMNS[:2], *_energy(table), *_PLAN_COLUMNS[2:]]
+        keys = [key for key in keys if table[key].notna().any()]  # a replay has no NEES
         rows = [
             [row["protocol"], settings, number(row["rate"]) if row["rate"] >= 0 else "cannot", _interval(row, "rate")]
             + [number(row[key]) for key in keys]
@@ -112,15 +114,16 @@ def summary_table(result: ResultData) -> list[list[str]]:
     if "sweep" in result:
         table, cost = result["sweep"], f"{chosen_cost(result)}_per_epoch"
         spending = [key for key in dict.fromkeys([cost, *_energy(table)]) if key in table]
-        others = [key for key in _SWEEP_COLUMNS if key in table and key not in spending]
+        others = [key for key in _shown(_SWEEP_COLUMNS, table) if key not in spending]
         keys = summary["varied"] + [*spending, *others][: max(6, len(spending) + 4)]
         return [
             [LABELS.get(key, key) for key in keys],
             *([_value(row, key) for key in keys] for row in table.to_dict("records")),
         ]
-    rows = [[label, _value(summary, key), _interval(summary, key)] for key, label in LABELS.items() if key in summary]
+    keys = _shown(LABELS, summary)
+    rows = [[LABELS[key], _value(summary, key), _interval(summary, key)] for key in keys]
     if "sensors" in result and (first := busiest(result["sensors"])) is not None:
-        after = max(i for i, key in enumerate(key for key in LABELS if key in summary) if key in _ENERGY)
+        after = max(i for i, key in enumerate(keys) if key in _ENERGY)
         rows.insert(after + 1, ["Node that runs down first", str(result["sensors"]["sensor"].iloc[first]), ""])
     return [["", "Value", "95% interval"], *rows]
 
@@ -143,6 +146,12 @@ def tuned_settings(table: pd.DataFrame) -> pd.Series:
     if "settings" in table:
         return table["settings"].fillna("")
     return table["swap_share"].map(lambda share: f"swap_share = {share:g}" if share >= 0 else "")
+
+
+def _shown(keys: Iterable[str], scores: Any) -> list[str]:
+    """Those that a summary or a sweep has. A replay knows only the true position, so its two NEES are one."""
+    repeated = "position_nees" in scores and "filtered_mse" not in scores
+    return [key for key in keys if key in scores and not (repeated and key == "nees")]
 
 
 def _energy(table: pd.DataFrame) -> list[str]:

@@ -17,8 +17,11 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from gossipsense.studies import Result, load_result, run, sweep
+from gossipsense.studies.reporting.figures.cleaning import cleaning_figures
 from gossipsense.studies.reporting.figures.network import network_figures
 from gossipsense.studies.reporting.figures.tracking import tracking_figures
+from gossipsense.studies.reporting.plotting.axes import logarithmic, panels
+from gossipsense.studies.reporting.summary_table import summary_table
 from support import SHORT
 
 
@@ -81,6 +84,62 @@ def test_the_colour_scale_of_errors_that_are_all_zero_starts_at_zero():
     sensors = pd.DataFrame({"sensor": ["a", "b"], "detection_error": 0.0})
     (named,) = network_figures(Result({}, {"sensors": sensors, "links": pd.DataFrame({"first": ["a"], "second": "b"})}))
     assert named.figure.axes[1].get_ylim() == (0, 1)
+
+
+def swept_by_hand(**columns):
+    """A tracking sweep over three rates, with what its first figures need."""
+    table = {"gossip.rate": [1, 2, 4], "bytes_per_epoch": [10, 20, 40], "contacts_per_epoch": [1, 2, 4]}
+    table |= {"position_rmse": [3, 2, 1.5], "central_position_rmse": 1.0, "alone_position_rmse": 9.0}
+    tables = {"sweep": pd.DataFrame(table | columns), "timeline": pd.DataFrame({"position_rmse": []})}
+    return Result({"varied": ["gossip.rate"], "cost": "bytes"}, tables)
+
+
+@pytest.mark.parametrize(("errors", "above"), [([3e6, 2e5, 1.5], 2), ([3, 2, 1.5], 0)])
+def test_points_above_a_capped_axis_are_marked_on_its_edge(errors, above):
+    figures = itertools.islice(tracking_figures(swept_by_hand(position_rmse=errors, nees=errors)), 3)
+    for named, x in zip(figures, ([10, 20], [1, 2], [1, 2]), strict=True):
+        axes = named.figure.axes[0]
+        assert [at for line in axes.lines if line.get_marker() == "^" for at in line.get_xdata()] == x[:above]
+        assert ("off the scale" in axes.get_legend_handles_labels()[1]) == bool(above)
+
+
+@pytest.mark.parametrize("limits", [(0.64, 3.2), (0.6, 2.2), (0.95, 2.2), (0.8, 1.25), (0.63, 1.18), (0.95, 5.5)])
+def test_a_short_logarithmic_axis_has_a_tick_at_a_ratio_of_one(limits):
+    _, (axes,) = panels()
+    logarithmic(axes, "y")
+    axes.set_ylim(limits)
+    shown = [tick for tick in axes.get_yticks() if limits[0] <= tick <= limits[1]]
+    assert pytest.approx(1) in shown and 3 <= len(shown) <= 7
+
+
+def test_tables_leave_out_a_nees_that_is_empty_or_repeated():
+    assert [row[0] for row in summary_table(Result({"position_nees": 2.0, "nees": 2.0}, {}))] == ["", "Position NEES"]
+    assert summary_table(Result({"position_nees": 2.0, "nees": 3.0, "filtered_mse": 1.0}, {}))[-1][:2] == ["NEES", "3"]
+    assert "NEES" not in summary_table(swept_by_hand(position_nees=2.0, nees=2.0))[0]
+    row = dict.fromkeys(["rate", "contacts_per_epoch", "bytes_per_epoch", "error_ratio"], 1.0)
+    plan = pd.DataFrame([row | {"protocol": "planned", "settings": "", "nees": float("nan")}])
+    assert summary_table(Result({}, {"plan": plan}))[0][-1] == "Error / centralised"
+
+
+def test_a_series_with_a_jump_is_plotted_before_uneventful_ones():
+    overview = pd.DataFrame({"sensor": [*"abcdefg"], "readings": 2, "flagged": 0, "jumps": [0] * 6 + [1]})
+    cleaned = pd.DataFrame({"time": [0] * 7 + [1] * 7, "sensor": [*"abcdefg"] * 2, "reading": 1.0, "estimate": 1.0})
+    tables = {"overview": overview, "cleaned": cleaned.assign(sd=0.1, fault_probability=0.0)}
+    assert next(cleaning_figures(Result({}, tables))).figure.axes[-1].get_title("left") == "g"
+
+
+@pytest.mark.parametrize(("worst", "top"), [(30, 1.9), (2.5, 2.5)])
+def test_one_broken_sensor_does_not_take_the_network_s_whole_colour_scale(worst, top):
+    sensors = pd.DataFrame({"sensor": [*"abcdef"], "reading_mae": [1, 1.2, 1.4, 1.5, 1.9, worst]})
+    (named,) = network_figures(Result({}, {"sensors": sensors, "links": pd.DataFrame({"first": ["a"], "second": "b"})}))
+    assert named.figure.axes[1].get_ylim() == (1, top) and ("off the scale" in named.caption) == (worst > top)
+
+
+def test_the_network_rings_its_held_out_sensors():
+    sensors = pd.DataFrame({"sensor": ["a", "b"], "x": [0.0, 3], "y": [0.0, 4], "reading_mae": 1.0, "held_out": [0, 1]})
+    (named,) = network_figures(Result({}, {"sensors": sensors, "links": pd.DataFrame({"first": ["a"], "second": "b"})}))
+    axes = named.figure.axes[0]
+    assert axes.lines[0].get_xydata().tolist() == axes.collections[1].get_offsets()[1:].tolist()
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

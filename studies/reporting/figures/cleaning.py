@@ -19,9 +19,10 @@ def cleaning_figures(result: ResultData) -> Iterator[NamedFigure]:
     table, overview = result["cleaned"], result["overview"]
     count = len(overview)
     filled = overview[overview["readings"] > 0]
-    chosen = sorted(filled.sort_values("flagged", ascending=False, kind="stable").index[:_MOST_SERIES])
+    events = filled["flagged"] + filled["jumps"]  # a sensor that breaks for good may have a jump and no flag
+    chosen = sorted(events.sort_values(ascending=False, kind="stable").index[:_MOST_SERIES])
     series = [table.iloc[i::count] for i in chosen]
-    which = f" These are the {len(chosen)} series with most flags, of {len(filled)}." * (len(chosen) < len(filled))
+    which = f" These {len(chosen)} of the {len(filled)} have most flags and jumps." * (len(chosen) < len(filled))
     caption = "Readings and estimates. Crosses have a fault probability above 0.5; triangles are off the scale."
     yield NamedFigure("cleaned", caption + which, _series(series))
     if len(table) > 4 * _CLOSE_UP * count and overview["flagged"].any():

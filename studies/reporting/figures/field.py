@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...results.data import ResultData
-from ..plotting.axes import COLOURS, NamedFigure, colour_bar, legend, panels, plain_text, time_axis
+from ..plotting.axes import COLOURS, NamedFigure, colour_bar, legend, name_point, panels, plain_text, time_axis
 
-_MOST_MARKED, _MOST_SERIES, _MOST_EPOCHS, _MOST_ROWS = 200, 3, 400, 30
+_MOST_MARKED, _MOST_NAMED, _MOST_SERIES, _MOST_EPOCHS, _MOST_ROWS = 200, 12, 3, 400, 30
 
 
 def field_figures(result: ResultData) -> Iterator[NamedFigure]:
@@ -51,6 +51,8 @@ def _map(result: ResultData, column: str, colours: str, what: str) -> NamedFigur
     if 0 < len(places) <= _MOST_MARKED:
         axes.scatter(places[x], places[y], 36, "black", marker="X", edgecolors="white", linewidths=0.6)
         caption += " Crosses are the predicted places."
+        for name, *point in places[["sensor", x, y]].to_numpy() if len(places) <= _MOST_NAMED else ():
+            name_point(axes, name, point)
     axes.use_sticky_edges = False
     axes.margins(0.02)
     axes.set(xlabel=x, ylabel=y, anchor="E", aspect=1 / np.cos(np.radians(table[y].mean())) if y == "lat" else 1)
@@ -82,7 +84,8 @@ def _series(result: ResultData) -> NamedFigure:
     axes.set(xlabel="time" if len(rows) > 1 else "place", ylabel="estimate")
     legend(axes)
     part = f" The last {len(rows)} epochs are shown." * (len(rows) * count < len(table))
-    caption = f"Some of the places, with {100 * coverage:g}% intervals for a new clean reading.{part}"
+    which = f"{_MOST_SERIES} of the {count:,} places" if count > _MOST_SERIES else "each place"
+    caption = f"The estimate at {which}, with {100 * coverage:g}% intervals for a new clean reading.{part}"
     return NamedFigure("field-series", caption, figure)
 
 

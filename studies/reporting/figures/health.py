@@ -29,9 +29,10 @@ def health_figures(result: ResultData) -> Iterator[NamedFigure]:
             _draw(above, below, evidence.get_group(sensor), pd.Series([start, end]))
             above.set_title(f"{plain_text(sensor, 50)}: {_TITLES[kind].format(size)}", loc="left")
         legend(rows[0])
+        which = f"Findings {first + 1} to" if len(findings) > 1 else "Finding"
         caption = (
-            f"Findings {first + 1} to {first + len(findings)} of {len(health)}, shaded. Under each sensor's readings is"
-            " their difference from what its neighbours say."
+            f"{which} {first + len(findings)} of {len(health)}, shaded. Under each sensor's readings is their"
+            " difference from what its neighbours say."
         )
         yield NamedFigure(f"health-{first // _PER_FIGURE + 1}", caption, figure)
 

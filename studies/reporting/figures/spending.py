@@ -50,7 +50,8 @@ def spending_figures(result: ResultData) -> Iterator[NamedFigure]:
         cost = cost if cost in result["timeline"] else "contacts"
         budget = result.summary["rate"] if cost == "contacts" else fixed_budget(result, cost)
         _over_time(axes, result["timeline"], cost, budget or 0.0)
-    yield NamedFigure("spending", f"{cost.capitalize()} spent, against any budget.", figure)
+    against = ", against the budget" * ("budget" in axes.get_legend_handles_labels()[1])
+    yield NamedFigure("spending", f"{cost.capitalize()} spent{against}.", figure)
 
 
 def _by_point(axes: Axes, result: ResultData, cost: str) -> None:

@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 
 from ....core.arrays import Floats
 from ...results.data import ResultData
-from ..plotting.axes import CENTRAL, COLOURS, NamedFigure, legend, panels, plain_text, restyled
+from ..plotting.axes import CENTRAL, COLOURS, NamedFigure, legend, name_point, panels, plain_text, restyled
 from ..plotting.ellipses import ellipses
 
 Drawn = tuple[pd.DataFrame, dict[str, Any]]  # an estimate's track, and its style
@@ -18,6 +18,7 @@ Drawn = tuple[pd.DataFrame, dict[str, Any]]  # an estimate's track, and its styl
 _ELLIPSES, _NAMED = 12, 30
 _CLOSE = 10  # an estimate this many times as far out as the best does not widen the close-up
 _TRUTH: dict[str, Any] = {"color": "#999999", "linewidth": 2.5, "label": "true path", "zorder": 1.5}
+_TRUE_POSITION: dict[str, Any] = {"ls": "", "marker": "X", "ms": 8, "color": "black", "mec": "white", "zorder": 3.5}
 
 
 def path_figures(result: ResultData) -> Iterator[NamedFigure]:
@@ -37,6 +38,7 @@ def path_figures(result: ResultData) -> Iterator[NamedFigure]:
         _sensors(axes, result)
         _overview(axes, path, drawn)
         _close_up(beside[0], path, drawn)
+        axes.plot([], [], label="true position", **_TRUE_POSITION)
         shape = f"ellipses at {_ELLIPSES} moments and, on the right, close up at one"
     else:
         _along_a_line(axes, path, drawn)
@@ -46,6 +48,8 @@ def path_figures(result: ResultData) -> Iterator[NamedFigure]:
         f"The first trial{', seen from above' * ('z' in path)}: the true path, and the estimates of the centralised"
         f" filter and of the agents with the median and the worst error, with their 95% {shape}."
     )
+    if beside and "sensor_tracks" in result:
+        caption += " Sensors are where they start, and thin green lines are their tracks."
     yield NamedFigure("target-path", caption, figure)
 
 
@@ -67,7 +71,7 @@ def _sensors(axes: Axes, result: ResultData) -> None:
         axes.plot(x, y, color=COLOURS[2], linewidth=0.4, alpha=0.35, zorder=1)
     axes.plot(sensors["x"], sensors["y"], "^", color=COLOURS[2], markersize=5, label="sensors", zorder=4)
     for name, x, y in sensors[["sensor", "x", "y"]].to_numpy() if len(sensors) <= _NAMED else ():
-        axes.annotate(plain_text(name), (x, y), xytext=(4, 4), textcoords="offset points", fontsize=7)
+        name_point(axes, name, (x, y))
 
 
 def _overview(axes: Axes, path: pd.DataFrame, drawn: list[Drawn]) -> None:
@@ -89,7 +93,7 @@ def _close_up(axes: Axes, path: pd.DataFrame, drawn: list[Drawn]) -> None:
     extents = np.hypot(*(shown[:, :2] - centre).T) + shown[:, 2]
     reach = 1.3 * extents[extents <= _CLOSE * np.nanmin([*extents, 1e100])].max(initial=0) or 1.0
     axes.plot(path["x"], path["y"], **_TRUTH)
-    axes.plot(*centre, "x", color="#555555", markersize=8, zorder=4)
+    axes.plot(*centre, **_TRUE_POSITION)
     for point, (_, style) in zip(shown[:, :2].clip(-1e100, 1e100), drawn, strict=True):
         axes.plot(*point, ".", color=style["color"], zorder=4)
     _estimates(axes, drawn, [row], centre + [[-reach], [reach]])

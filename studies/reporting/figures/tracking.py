@@ -46,6 +46,7 @@ def _error_against_key(grid: Grid, error: str) -> NamedFigure:
     grid.plot(axes, error)
     _bound(axes, grid.table)
     _references(axes, grid, error)
+    grid.mark_off_scale(axes, error)
     axes.set_ylabel(_ERRORS[error])
     legend(axes, grid.title)
     caption = "Error with its 95% confidence band, beside a filter that gets every reading and agents that never talk."
@@ -68,6 +69,7 @@ def _error_against_cost(result: ResultData, error: str) -> NamedFigure:
             label = "best for its budget" if axes is pair[0] else None
             axes.plot(drawable(best[f"{cost}_per_epoch"]), drawable(best[error]), label=label, **RING)
         _cap(axes, central, grid.table[error], 30)
+        grid.mark_off_scale(axes, error, along=f"{cost}_per_epoch")
     draw_limit(result, pair, costs, central)
     legend(pair[1], grid.title, source=pair[0])
     caption = "Real error against what was really spent."
@@ -126,6 +128,7 @@ def _consistency(grid: Grid) -> NamedFigure:
     logarithmic(axes, "y")
     low, high = grid.table["nees"].min() / 1.2, grid.table["nees"].max() * 1.2
     axes.set(ylabel="NEES", ylim=(np.fmin(low, 0.8), np.fmin(np.fmax(high, 1.25), 1e3)))
+    grid.mark_off_scale(axes, "nees")
     legend(axes, grid.title)
     caption = "Real squared error over the reported covariance. Above 1, agents are overconfident."
     return NamedFigure("consistency", caption, figure)
@@ -166,7 +169,7 @@ def _distribution(result: ResultData) -> NamedFigure:
     for axes, label, scales in ((below, "P(ratio ≤ x)", "x"), (above, "P(ratio ≥ x)", "xy")):
         logarithmic(axes, scales)
         low, high = axes.get_xlim()
-        axes.set(xlabel="predicted trace / centralised", ylabel=label, xlim=(min(low, 0.9), max(high, 1.2)))
+        axes.set(xlabel="predicted trace / centralised mean", ylabel=label, xlim=(min(low, 0.9), max(high, 1.2)))
     legend(above, legend_title(result))
     caption = "The distribution of an agent's covariance after the warm-up, and its tail on a logarithmic scale."
     return NamedFigure("covariance-distribution", caption, figure)

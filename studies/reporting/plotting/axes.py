@@ -119,9 +119,9 @@ def legend(axes: Axes, title: str | None = None, source: Axes | None = None) -> 
         )
 
 
-def colour_bar(axes: Axes, drawn: Any, label: str) -> None:
+def colour_bar(axes: Axes, drawn: Any, label: str, **options: Any) -> None:
     box, figure = axes.get_position(original=True), axes.figure
-    figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label)
+    figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label, **options)
 
 
 def fault_image(axes: Axes, probability: Any, names: Any, span: tuple[float, float], xlabel: str) -> None:
@@ -132,6 +132,12 @@ def fault_image(axes: Axes, probability: Any, names: Any, span: tuple[float, flo
     axes.set(xlabel=xlabel, facecolor="#cfd8dc")
     axes.grid(False)
     colour_bar(axes, image, "fault probability")
+
+
+def name_point(axes: Axes, name: object, point: Any, away: float = 4) -> None:
+    """A name beside its marker, backed so that lines and dark colours do not hide it."""
+    backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+    axes.annotate(plain_text(name), point, (away, away), textcoords="offset points", fontsize=7, bbox=backing)
 
 
 def name_ticks(axes: Axes, names: list[str]) -> None:
@@ -187,12 +193,12 @@ class _LogTicks(Locator):
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
         decades = math.log10(high) - math.log10(low)
-        if decades < 0.8:
-            return MaxNLocator(5).tick_values(low, high)
+        if decades < 0.45:
+            return MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
         exponents = np.arange(math.floor(math.log10(low)), min(math.ceil(math.log10(high)) + 1, 308))
         if decades > (1.7 if high > 2000 else 2.6):  # long labels need more room
             return 10.0 ** exponents[exponents % math.ceil(decades / 7) == 0]
-        return np.outer(10.0**exponents, [1, 2, 5]).ravel()
+        return np.outer(10.0**exponents, [1, 1.5, 2, 3, 5, 7] if decades < 0.8 else [1, 2, 5]).ravel()
 
 
 def _tick_label(value: float, _: Any) -> str:

@@ -14,6 +14,7 @@ from ..summary_table import number
 from .axes import COLOURS, drawable, logarithmic, name_ticks, plain_text, series_style
 
 _MOST_CURVES = 10
+_OFF_SCALE: dict[str, Any] = {"linestyle": "", "marker": "^", "markersize": 6, "mfc": "white", "zorder": 3}
 _BUDGETS = {key: f"budget ({cost} an epoch)" for cost, key in BUDGET_KEYS.items()}
 
 
@@ -87,6 +88,16 @@ class Grid:
                     axes.vlines(x, low, high, color=style["color"])
         if along is None:
             self.label(axes)
+
+    def mark_off_scale(self, axes: Axes, column: str, along: str | None = None) -> None:
+        """A triangle on the upper edge for each point that `plot` drew above it. Call it once the limits are set."""
+        if self.table[column].max() > (top := axes.get_ylim()[1]):
+            edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "scalex": False, "scaley": False}
+            for _, style, rows in self.series():
+                above = rows[rows[column] > top]
+                x = self.x(above) if along is None else drawable(above[along])
+                axes.plot(x, np.ones(len(x)), color=style["color"], **_OFF_SCALE | edge)
+            axes.plot([], [], color="#555555", label="off the scale", **_OFF_SCALE)
 
     def label(self, axes: Axes) -> None:
         axes.set_xlabel(_BUDGETS.get(self.key, plain_text(self.key, 60)))
