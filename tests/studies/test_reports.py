@@ -20,7 +20,7 @@ from gossipsense.studies import Result, load_result, run, sweep
 from gossipsense.studies.reporting.figures.cleaning import cleaning_figures
 from gossipsense.studies.reporting.figures.network import network_figures
 from gossipsense.studies.reporting.figures.tracking import tracking_figures
-from gossipsense.studies.reporting.plotting.axes import logarithmic, panels
+from gossipsense.studies.reporting.plotting.axes import logarithmic, panels, series_style
 from gossipsense.studies.reporting.summary_table import summary_table
 from support import SHORT
 
@@ -110,6 +110,10 @@ def test_a_short_logarithmic_axis_has_a_tick_at_a_ratio_of_one(limits):
     axes.set_ylim(limits)
     shown = [tick for tick in axes.get_yticks() if limits[0] <= tick <= limits[1]]
     assert pytest.approx(1) in shown and 3 <= len(shown) <= 7
+
+
+def test_no_two_series_look_alike():
+    assert len({tuple(series_style(i).values()) for i in range(100)}) == 100
 
 
 def test_tables_leave_out_a_nees_that_is_empty_or_repeated():

@@ -31,7 +31,7 @@ def plan_figures(result: ResultData) -> Iterator[NamedFigure]:
             best, style = plan.loc[protocol], series_style(i)
             axes.plot(drawable(rows[spent]), drawable(rows["error_ratio"]), ls="", markersize=3, alpha=0.3, **style)
             line = rows[((tried == chosen[protocol]) & confirmed)[rows.index]].sort_values("rate")
-            label = plain_text(protocol)
+            label = plain_text(protocol, 32)
             axes.plot(drawable(line[spent]), drawable(line["error_ratio"]), markersize=3, label=label, **style)
             axes.plot(drawable(best[spent]), best["error_ratio"], markersize=8, mec="black", zorder=3, **style)
         axes.axhline(within, **restyled(CENTRAL, label=f"factor {within:g}"))

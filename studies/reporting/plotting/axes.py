@@ -43,6 +43,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "svg.hashsalt": "gossipsense",
 }
+_MOST_ENTRIES = 20  # in a legend: all protocols, and the references
 _TOP = 0.28  # inches above the axes
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -81,7 +82,9 @@ def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
 
 
 def series_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    """A colour that comes round again does so with another marker."""
+    rounds, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "marker": MARKERS[(colour + 3 * rounds) % len(MARKERS)]}
 
 
 def panels(count: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
@@ -105,11 +108,11 @@ def stacked(count: int, height: float = 1.75) -> tuple[Figure, list[Axes]]:
 def legend(axes: Axes, title: str | None = None, source: Axes | None = None) -> None:
     handles, labels = (source or axes).get_legend_handles_labels()
     if handles:
-        wrapped = [textwrap.fill(label, 22) for label in labels[:16]]
+        wrapped = [textwrap.fill(label, 22) for label in labels[:_MOST_ENTRIES]]
         lines = sum(text.count("\n") + 1 for text in [title or "", *wrapped])
         _heighten(axes, least=_TOP + 0.135 * lines + 0.05 * len(wrapped) + 0.1)
         axes.legend(
-            handles[:16],
+            handles[:_MOST_ENTRIES],
             wrapped,
             loc="upper left",
             bbox_to_anchor=(1.02, 1),

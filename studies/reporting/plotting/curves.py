@@ -92,11 +92,11 @@ class Grid:
     def mark_off_scale(self, axes: Axes, column: str, along: str | None = None) -> None:
         """A triangle on the upper edge for each point that `plot` drew above it. Call it once the limits are set."""
         if self.table[column].max() > (top := axes.get_ylim()[1]):
-            edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "scalex": False, "scaley": False}
+            edge: dict[str, Any] = _OFF_SCALE | {"transform": axes.get_xaxis_transform(), "clip_on": False}
             for _, style, rows in self.series():
                 above = rows[rows[column] > top]
                 x = self.x(above) if along is None else drawable(above[along])
-                axes.plot(x, np.ones(len(x)), color=style["color"], **_OFF_SCALE | edge)
+                axes.plot(x, np.ones(len(x)), color=style["color"], scalex=False, scaley=False, **edge)
             axes.plot([], [], color="#555555", label="off the scale", **_OFF_SCALE)
 
     def label(self, axes: Axes) -> None:
@@ -109,4 +109,4 @@ class Grid:
 
 
 def _label(values: Any) -> str:
-    return ", ".join(plain_text(number(value)) for value in values)
+    return ", ".join(plain_text(number(value), 32) for value in values)
