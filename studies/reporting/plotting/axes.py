@@ -43,6 +43,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "svg.hashsalt": "gossipsense",
 }
+_MOST_ENTRIES = 20  # in a legend: all protocols, and the references
 _TOP = 0.28  # inches above the axes
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -81,7 +82,9 @@ def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
 
 
 def series_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    """A colour that comes round again does so with another marker."""
+    rounds, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "marker": MARKERS[(colour + 3 * rounds) % len(MARKERS)]}
 
 
 def panels(count: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
@@ -105,11 +108,11 @@ def stacked(count: int, height: float = 1.75) -> tuple[Figure, list[Axes]]:
 def legend(axes: Axes, title: str | None = None, source: Axes | None = None) -> None:
     handles, labels = (source or axes).get_legend_handles_labels()
     if handles:
-        wrapped = [textwrap.fill(label, 22) for label in labels[:16]]
+        wrapped = [textwrap.fill(label, 22) for label in labels[:_MOST_ENTRIES]]
         lines = sum(text.count("\n") + 1 for text in [title or "", *wrapped])
         _heighten(axes, least=_TOP + 0.135 * lines + 0.05 * len(wrapped) + 0.1)
         axes.legend(
-            handles[:16],
+            handles[:_MOST_ENTRIES],
             wrapped,
             loc="upper left",
             bbox_to_anchor=(1.02, 1),
@@ -119,9 +122,9 @@ def legend(axes: Axes, title: str | None = None, source: Axes | None = None) -> 
         )
 
 
-def colour_bar(axes: Axes, drawn: Any, label: str) -> None:
+def colour_bar(axes: Axes, drawn: Any, label: str, **options: Any) -> None:
     box, figure = axes.get_position(original=True), axes.figure
-    figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label)
+    figure.colorbar(drawn, cax=figure.add_axes((box.x1 + 0.03, box.y0, 0.022, box.height)), label=label, **options)
 
 
 def fault_image(axes: Axes, probability: Any, names: Any, span: tuple[float, float], xlabel: str) -> None:
@@ -132,6 +135,12 @@ def fault_image(axes: Axes, probability: Any, names: Any, span: tuple[float, flo
     axes.set(xlabel=xlabel, facecolor="#cfd8dc")
     axes.grid(False)
     colour_bar(axes, image, "fault probability")
+
+
+def name_point(axes: Axes, name: object, point: Any, away: float = 4) -> None:
+    """A name beside its marker, backed so that lines and dark colours do not hide it."""
+    backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+    axes.annotate(plain_text(name), point, (away, away), textcoords="offset points", fontsize=7, bbox=backing)
 
 
 def name_ticks(axes: Axes, names: list[str]) -> None:
@@ -187,12 +196,12 @@ class _LogTicks(Locator):
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
         decades = math.log10(high) - math.log10(low)
-        if decades < 0.8:
-            return MaxNLocator(5).tick_values(low, high)
+        if decades < 0.45:
+            return MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
         exponents = np.arange(math.floor(math.log10(low)), min(math.ceil(math.log10(high)) + 1, 308))
         if decades > (1.7 if high > 2000 else 2.6):  # long labels need more room
             return 10.0 ** exponents[exponents % math.ceil(decades / 7) == 0]
-        return np.outer(10.0**exponents, [1, 2, 5]).ravel()
+        return np.outer(10.0**exponents, [1, 1.5, 2, 3, 5, 7] if decades < 0.8 else [1, 2, 5]).ravel()
 
 
 def _tick_label(value: float, _: Any) -> str:
