@@ -10,6 +10,8 @@ from .scan import SHORTEST, SLOPE_SD, Shape
 
 _DEAD = 0.1  # a sensor that follows the field less than this is stuck, though its last digit may flicker
 _UNEXPLAINED = 3.0  # times the sensor's usual miss
+_LEVELS_OFF = 0.25  # the most that a drift which does may leave of a straight line's squared misses
+_STARTS = 100  # that are tried for it
 
 
 class Fault(NamedTuple):
@@ -18,6 +20,7 @@ class Fault(NamedTuple):
     size: float
     evidence: float = np.inf
     pivot: float = 0.0  # of a gain
+    rise: float = np.inf  # the epochs after which a drift levels off
 
 
 class Healthy(NamedTuple):
@@ -49,6 +52,10 @@ def measured(shape: Shape, misses: Misses, inside: Bools, evidence: float) -> tu
     healthy = np.arange(len(inside)) < SHORTEST if inside.all() else ~inside  # a drift may span the whole record
     expected = healthy_line(misses.only(healthy)).at(misses.reference)
     x, y = shape.values(epochs, epochs[first], expected), readings - expected
+    late, rise = _levelling(x[inside], y[inside], weights[inside]) if shape.kind == "drift" else (0, np.inf)
+    if rise < np.inf:
+        first += late
+        x = np.clip(shape.values(epochs, epochs[first], expected), 0, rise)
     size = (weights * x * y)[inside].sum() / (weights * x * x)[inside].sum()
     gained = np.append(0, np.cumsum(weights * size * x * (2 * y - size * x)))
     reach = min(misses.block, (stop - first) // 2 - 1)
@@ -60,8 +67,29 @@ def measured(shape: Shape, misses: Misses, inside: Bools, evidence: float) -> tu
     error = _rms(size * x[inside])
     if readings[first:stop].std() < _DEAD * expected[first:stop].std():
         return Fault("stuck", span, float(np.median(readings[first:stop])), evidence), error
-    size = {"offset": size, "drift": size * len(span), "gain": 1 + size}[shape.kind]
-    return Fault(shape.kind, span, float(size), evidence, shape.pivot), error
+    size = {"offset": size, "drift": size * min(len(span), rise), "gain": 1 + size}[shape.kind]
+    return Fault(shape.kind, span, float(size), evidence, shape.pivot, rise), error
+
+
+def _levelling(ages: Floats, errors: Floats, weights: Floats) -> tuple[int, float]:
+    """If a drift clearly levels off, how many readings later it starts, and for how many epochs it rises.
+
+    A straight line through such a drift starts too early, and ends above all its errors.
+    """
+
+    def left(rising: Floats) -> Floats:
+        """The squared misses that remain, if it levels off at each reading."""
+        match, power = (
+            np.cumsum(rising**k * terms) + rising**k * (terms.sum() - terms.cumsum())
+            for k, terms in ((1, weights * errors), (2, weights))
+        )
+        return weights @ errors**2 - match**2 / np.where(power > 0, power, np.inf)
+
+    starts = np.unique(np.linspace(0, max(len(ages) - SHORTEST, 0), _STARTS, dtype=int))
+    misses = np.array([left(np.maximum(ages - ages[late] + 1, 0)) for late in starts])
+    row, end = np.unravel_index(misses.argmin(), misses.shape)
+    clear = misses[row, end] < _LEVELS_OFF * misses[:, -1].min()
+    return (starts[row], ages[end] - ages[starts[row]] + 1) if clear else (0, np.inf)
 
 
 def corrected(readings: Floats, expected: Floats, faults: list[Fault]) -> Floats:
@@ -74,7 +102,7 @@ def corrected(readings: Floats, expected: Floats, faults: list[Fault]) -> Floats
         values, instead = readings[fault.span], expected[fault.span]
         undone = {
             "offset": values - fault.size,
-            "drift": values - fault.size * np.arange(1, len(values) + 1) / len(values),
+            "drift": values - fault.size * np.minimum(np.arange(1, len(values) + 1) / min(len(values), fault.rise), 1),
             "gain": fault.pivot + (values - fault.pivot) / (fault.size or np.nan),
         }.get(fault.kind)
         if undone is None or not _rms(undone - instead) <= _UNEXPLAINED * usual:

@@ -20,7 +20,7 @@ from .time_columns import other_times, time_columns
 from .time_parts import Parts
 from .times import in_zone, read_times
 from .values import loose_numbers, readings_in
-from .words import VALUE_NAMES, quoted
+from .words import SENSOR_NAMES, VALUE_NAMES, quoted
 
 # How likely it is that a table of readings holds its sensors' positions too.
 Placed = Literal["unlikely", "likely", "certain"]
@@ -79,7 +79,10 @@ def arrange(table: Table, placed: Placed, covariates: Sequence[str]) -> Arrangem
             table.note(f"{rising} If it is time, set {option('time_column')}.")
     else:
         values = np.fmax.reduce(values, axis=1, keepdims=True)
-        if who and table.keys[what[0]] not in VALUE_NAMES and table.options.sensor_column is None:
+        plain = table.keys[what[0]] in VALUE_NAMES or (
+            len(what) == 1 and any(table.keys[j] in SENSOR_NAMES for j in who)
+        )
+        if who and not plain and table.options.sensor_column is None:
             table.note(
                 f"Column {quoted(table.names[who[0]])} was read as sensor names, and {table.column_list(what)} as "
                 f"their readings. If each column is a sensor, set {option('sensor_column')} to none."

@@ -104,7 +104,8 @@ def fit(
     figures |= {f"model.{key}": value for key, value in model.table.items() if key != "kind"}
     figures |= {"sensors.noise": model.noise, "variance_margin": model.margin}
     health = {"flagged_share": shares.to_numpy(), "healthy": scoring.healthy, "held_out": scoring.hidden}
-    tables = {"overview": overview_of(figures), "health": pd.DataFrame({"sensor": table.columns, **health})}
+    shown = {key: value for key, value in figures.items() if key != "model.anchors" or value < count}  # or it is idle
+    tables = {"overview": overview_of(shown), "health": pd.DataFrame({"sensor": table.columns, **health})}
     notices = [*deployment.notices, *network.notices, *scoring.notices]
     notices += health_notices(health_table(table, faults), "were left out of the fit, but stay in the replay")
     if (faulty := shares > MANY_FLAGS).any():

@@ -51,6 +51,17 @@ def test_each_kind_is_named_with_its_times_and_size_and_is_corrected():
     assert (after < before / 3).all()
 
 
+@pytest.mark.parametrize(("rise", "size"), [(30, 12.0), (35, -15.0), (45, 20.0), (60, 12.0)])
+def test_a_drift_that_levels_off_has_the_size_that_it_reached(rise, size):
+    truth, points = healthy()
+    values = truth.copy()
+    values[60:, 0] += size * np.minimum(np.arange(1, 61) / rise, 1)
+    result = diagnose(values, points)
+    assert result.health[["sensor", "kind"]].to_numpy().tolist() == [["0", "drift"]]
+    assert result.health["size"][0] == pytest.approx(size, rel=0.06) and abs(result.health["start"][0] - 60) <= 4
+    assert np.abs(result.corrected["0"] - truth[:, 0]).mean() < 0.03 * abs(size)
+
+
 def test_healthy_fields_have_at_most_one_sensor_in_a_hundred_named():
     assert sum(diagnose(*healthy(seed)).summary["named"] for seed in range(5)) <= 1
 

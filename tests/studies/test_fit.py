@@ -51,6 +51,12 @@ def test_a_rough_field_gets_more_anchors_than_a_smooth_one(length, anchors):
     assert fit(values, points).summary["model.anchors"] in anchors
 
 
+def test_anchors_are_shown_only_where_they_are_fewer_than_the_sensors():
+    rng = np.random.default_rng(0)
+    result = fit(rng.normal(size=(10, 1)) + 0.1 * rng.normal(size=(10, 6)), rng.random((6, 2)))
+    assert "model.range" in set(result["overview"]["What"]) and "model.anchors" not in set(result["overview"]["What"])
+
+
 def test_anchors_are_judged_by_a_settled_kalman_filter():
     rng, hidden, peer = np.random.default_rng(0), np.arange(9) % 3 == 0, KalmanFilter(4, 6)
     weights, noise, values = rng.normal(size=(9, 4)), rng.uniform(0.5, 9, 9), rng.normal(size=(150, 9))

@@ -170,6 +170,14 @@ def test_a_code_for_missing_is_kept_where_readings_come_near_it(read):
     assert list(read("a\n1.5\n-999\n", missing="NA").table["a"]) == [1.5, -999]
 
 
+@pytest.mark.parametrize(("owner", "doubted"), [("sensor", False), ("node", False), ("thing", True)])
+def test_a_long_table_is_remarked_on_only_if_its_header_leaves_a_doubt(read, owner, doubted):
+    rows = "".join(f"{t},{name},{t + 0.5 * i}\n" for t in range(6) for i, name in enumerate(("a1", "a2")))
+    readings = read(f"time,{owner},range\n{rows}")
+    assert list(readings.table) == ["a1", "a2"]
+    assert any("If each column is a sensor" in note for note in readings.notes) == doubted
+
+
 def test_a_code_that_is_kept_and_a_first_row_that_is_skipped_are_noted(read):
     assert "-999 was kept" in read("a\n1.5\n-999\nERR\n", missing="ERR").notes[-1]
     assert "skipped: line 2" in read("sensor,time,value\n#a,0,1\nb,0,2\n").notes[0]
