@@ -89,12 +89,9 @@ def _gather(call: Call) -> None:
 
     def move(index: Any, width: int) -> None:
         rows = [call.numbers(start, index, width) for start in starts]
-        while (half := len(rows) // 2) >= width:  # short rows go side by side
-            both = range(2 * rows[0].type.count)
-            rows = [
-                picked(builder, rows[i + i // width * width], rows[i + (i // width + 1) * width], both)
-                for i in range(half)
-            ]
+        while len(rows) > width:  # short rows go side by side, as squares
+            pairs = [(row, rows[i + width]) for i, row in enumerate(rows) if not i & width]
+            rows = [picked(builder, left, right, range(2 * left.type.count)) for left, right in pairs]
         for i, column in enumerate(transposed(builder, rows)):
             call.store(call.data(0), builder.mul(builder.add(index, n.type(i)), n.type(LANES)), column)
 
