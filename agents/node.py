@@ -118,12 +118,18 @@ def send_estimate(node: Node, estimate: Floats, out: Floats) -> tuple[int, int]:
 def send_reading(node: Node, epoch: int, reading: Floats, out: Floats) -> int:
     """Write a reading of `epoch` that has a value. Returns its cost, with one number more for a prior that varies."""
     copy_reading(out, reading, node.model)
+    return ready_reading(node, epoch, out)
+
+
+@kernel
+def ready_reading(node: Node, epoch: int, reading: Floats) -> int:
+    """`send_reading` for one that is in the message already."""
     if rarely(node.resolution > 0.0):
-        out[ROUNDING] = rounding_variance(node)
+        reading[ROUNDING] = rounding_variance(node)
         model, offset = node.model, node.offsets[phase(node.offsets, epoch)]
         C = sensor_matrix(model.observation, epoch, int(reading[SENSOR]), model.width, model.size)
         for i in range(length(model.width)):
-            out[VALUES + i] = on_grid(out[VALUES + i], dot(C[i], offset, model.size), node.resolution, False)
+            reading[VALUES + i] = on_grid(reading[VALUES + i], dot(C[i], offset, model.size), node.resolution, False)
     k = 1 if length(node.model.width) == 1 else values_in(node.model, reading)
     return (
         reading_cost(k)

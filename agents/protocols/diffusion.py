@@ -18,7 +18,7 @@ from ...estimators.models.products import combine
 from ...network.traffic import AGGREGATE, SWAP
 from ..node import Node, update_with
 from .base import GossipOptions, ProtocolSetup, Setting
-from .holdings import held, hold_own, send_holdings, unite
+from .holdings import HEADER, held, hold_own, send_holdings, unite
 from .neighbours import all_links, metropolis, send_mean
 
 
@@ -43,7 +43,7 @@ class Neighbourhood(NamedTuple):
             start, cost = send_mean(node, node.estimate, out)
         if purpose == SWAP:
             return start, cost
-        own = view(out, start, 1 + reading_length(node.model))
+        own = view(out, start, HEADER + reading_length(node.model))
         hold_own(node, own)
         used, more = send_holdings(node, own, own)
         return start + used, cost + more
@@ -91,7 +91,7 @@ def _update_once(node: Node) -> None:
 
 def _setup(setting: Setting, name: str, rules: Neighbourhood) -> ProtocolSetup:
     schedule = all_links(setting, name, [AGGREGATE, SWAP] if rules.diffuses else [AGGREGATE], most=1)
-    room = 2 + length(setting.model.size) + (1 + int(rules.degrees.max())) * reading_length(setting.model)
+    room = 1 + HEADER + length(setting.model.size) + (1 + int(rules.degrees.max())) * reading_length(setting.model)
     return ProtocolSetup(rules, schedule, room)
 
 

@@ -13,7 +13,7 @@ from ...network.traffic import AGGREGATE, SWAP
 from ...network.trees import tree_rounds
 from ..node import Node, send_estimate, update_in_turns
 from .base import GossipOptions, ProtocolSetup, Setting
-from .holdings import held, hold_own, send_holdings, unite
+from .holdings import COUNT, HEADER, held, hold_own, send_holdings, unite
 
 _ROOM_FOR_ALL = 64  # in a larger network, an agent gathers far fewer readings than there are
 
@@ -37,7 +37,7 @@ class SwapAndAggregate(NamedTuple):
     def listen(self, node: Node, partner: int, purpose: int, age: int, message: Floats) -> None:
         if purpose == SWAP:
             copy_estimate(node.estimate, message, node.model.size)
-        elif node.memory[0] < self.sensors:
+        elif node.memory[COUNT] < self.sensors:
             unite(node, node.memory, message)
 
     @method
@@ -73,5 +73,5 @@ def swap_and_aggregate(setting: Setting, swap_share: float, strict: bool) -> Pro
         raise CannotRun("gossip.rate = inf needs perfect links and some aggregation. Give a finite rate.")
     rules, reading = SwapAndAggregate(topology.sensors), reading_length(setting.model)
     if topology.sensors <= _ROOM_FOR_ALL:
-        return ProtocolSetup(rules, schedule, 1 + topology.sensors * reading)
-    return ProtocolSetup(rules, schedule, 1, room_per_reading=reading)
+        return ProtocolSetup(rules, schedule, HEADER + topology.sensors * reading)
+    return ProtocolSetup(rules, schedule, HEADER, room_per_reading=reading)

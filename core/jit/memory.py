@@ -59,6 +59,18 @@ def remainder(count: int, period: int) -> int:
     return count % period
 
 
+def bits_of(number: float) -> Any:
+    return np.float64(number).view(np.uint64)
+
+
+def from_bits(word: Any) -> float:
+    return np.uint64(word).view(np.float64)
+
+
+def ones_in(word: Any) -> int:
+    return int(word).bit_count()
+
+
 def rarely(condition: bool) -> bool:
     """Tells the compiler to spend its registers on the other case."""
     return condition
@@ -88,6 +100,9 @@ def _wrap(call: Call, data: Any, shape: list[Any]) -> Any:
 lowers(length, types.intp)(lambda call: call.length(0))
 lowers(unrolled, types.boolean)(lambda call: call.context.get_constant(types.boolean, call.fixed(0) is not None))
 lowers(resized, lambda size, count: size)(lambda call: call.values[0] if call.fixed(0) else call.cast(1))
+lowers(bits_of, types.uint64)(lambda call: call.builder.bitcast(call.values[0], ir.IntType(64)))
+lowers(from_bits, types.float64)(lambda call: call.builder.bitcast(call.values[0], DOUBLE))
+lowers(ones_in, types.intp)(lambda call: call.builder.ctpop(call.values[0]))
 
 
 @lowers(rarely, types.boolean)
