@@ -1,5 +1,6 @@
 """The errors and warnings that users meet."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -30,6 +31,12 @@ def listing(names: Iterable[str], most: int = 6) -> str:
     names = list(names)
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def failing_line(error: BaseException, file: str | None) -> int | None:
+    """The last line of a user's file that the error came through."""
+    passed = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    return passed[-1] if passed else None
 
 
 def in_full(value: float) -> str:

@@ -1,14 +1,13 @@
 """A user's sensor or motion, as a `Law`."""
 
 import inspect
-import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
+from ...core.errors import InputError, failing_line
 from ...estimators.models.geometry import Geometry
 from ...estimators.models.nonlinear import Law
 from .checks import DIVERGED, floats
@@ -61,10 +60,7 @@ def _place(code: Any, error: Exception) -> str:
     written = getattr(inspect.unwrap(getattr(code, "func", code)), "__code__", None)
     if written is None:
         return ""
-    passed = [
-        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == written.co_filename
-    ]
-    return f"{written.co_filename}, line {passed[-1] if passed else written.co_firstlineno}: "
+    return f"{written.co_filename}, line {failing_line(error, written.co_filename) or written.co_firstlineno}: "
 
 
 class UsersMotion(NamedTuple):

@@ -2,10 +2,9 @@
 
 import importlib.util
 import sys
-import traceback
 from pathlib import Path
 
-from ...core.errors import InputError
+from ...core.errors import InputError, failing_line
 from ...core.files import checksum
 from .launched import agree, each
 
@@ -28,8 +27,6 @@ def _load(files: list[Path]) -> None:
         except InputError:
             raise
         except Exception as error:
-            passed = [
-                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == spec.origin
-            ]
-            place = f", line {passed[-1]}" if passed else ""  # a SyntaxError tells its own
+            line = failing_line(error, spec.origin)
+            place = f", line {line}" if line else ""  # a SyntaxError tells its own
             raise InputError(f"--plugin {file}{place}: {type(error).__name__}: {error}") from error
