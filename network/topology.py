@@ -10,6 +10,9 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.deferred import nx
 
+Arcs = Iterable[tuple[int, int, float]] | Floats
+"""Rows of (sender, receiver, delivery probability)."""
+
 
 class Trace(NamedTuple):
     """Delivery probabilities that change in time, and repeat."""
@@ -33,25 +36,16 @@ class Topology:
     present: Bools | None = None  # (epochs, links), if links come and go; `ends` then lists all that ever exist
 
     @classmethod
-    def of(
-        cls, names: Sequence[str], arcs: Iterable[tuple[int, int, float]], positions: Floats | None = None
-    ) -> "Topology":
-        """From (sender, receiver, delivery probability). A link given in one direction is the same in the other."""
-        delivery = {(a, b): p for a, b, p in arcs if a != b}
-        pairs = sorted({(min(pair), max(pair)) for pair in delivery})
-        both = [
-            (delivery.get(pair, delivery.get(pair[::-1])), delivery.get(pair[::-1], delivery.get(pair)))
-            for pair in pairs
-        ]
-        ends = np.array(pairs, dtype=np.int32).reshape(-1, 2)
-        return cls(tuple(names), ends, np.array(both, dtype=float).reshape(-1, 2), positions)
-
-    @classmethod
-    def joined(cls, names: Sequence[str], pairs: Ints, positions: Floats | None = None) -> "Topology":
-        """As `of`, for links that always deliver."""
-        low, high = np.sort(pairs.reshape(-1, 2)).astype(np.int64).T
-        ends = np.column_stack(np.divmod(np.unique((low * len(names) + high)[low < high]), len(names)))
-        return cls(tuple(names), ends.astype(np.int32), np.ones(ends.shape), positions)
+    def of(cls, names: Sequence[str], arcs: Arcs, positions: Floats | None = None) -> "Topology":
+        """A link given in one direction is the same in the other."""
+        table = np.asarray(arcs if isinstance(arcs, np.ndarray) else list(arcs), float).reshape(-1, 3)
+        a, b, p = table[table[:, 0] != table[:, 1]].T
+        codes, link = np.unique(np.minimum(a, b) * len(names) + np.maximum(a, b), return_inverse=True)
+        delivery, end = np.empty((len(codes), 2)), (a > b).astype(int)
+        delivery[link, 1 - end] = p
+        delivery[link, end] = p
+        ends = np.column_stack(np.divmod(codes.astype(np.int64), len(names)))
+        return cls(tuple(names), ends.astype(np.int32), delivery, positions)
 
     @property
     def sensors(self) -> int:

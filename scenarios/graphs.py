@@ -15,7 +15,7 @@ from ..core.errors import InputError, listing, suggestion
 from ..core.options import Options, Positive, Probability, refusal
 from ..core.streams import numpy_generator
 from ..network.generators import GENERATORS, Links, Shape, nearest_pairs, pairs_within
-from ..network.topology import Topology, Trace
+from ..network.topology import Arcs, Topology, Trace
 from . import limits
 from .graph_files import Arc, Listing, read_network
 from .k7 import K7, is_k7, read_k7
@@ -109,7 +109,7 @@ def in_epochs(layout: Layout, seconds: float | None, epochs: int) -> Layout:
     return Layout(layout.sites, topology, (*layout.link_notes, note))
 
 
-def _layout(sites: Sites, arcs: Iterable[tuple[int, int, float]]) -> Layout:
+def _layout(sites: Sites, arcs: Arcs) -> Layout:
     return Layout(sites, Topology.of(sites.names, arcs, sites.positions.coordinates if sites.positions else None))
 
 
@@ -228,7 +228,7 @@ def _generated(options: NetworkOptions, sites: Sites, name: str) -> Iterable[Lay
 
 
 def _joined(sites: Sites, pairs: Ints) -> Layout:
-    return Layout(sites, Topology.joined(sites.names, pairs, sites.positions.coordinates if sites.positions else None))
+    return _layout(sites, np.insert(pairs.reshape(-1, 2), 2, 1, axis=1))
 
 
 def _links_of(graph: "nx.Graph") -> Links:

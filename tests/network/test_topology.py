@@ -36,3 +36,9 @@ def test_a_grid_has_networkxs_links_and_stands_on_its_columns_and_rows(rows, col
     edges = nx.convert_node_labels_to_integers(graph, ordering="sorted").edges
     assert grid.ends.tolist() == sorted(map(sorted, edges))
     assert grid.positions.tolist() == [[column, row] for row, column in sorted(graph)]
+
+
+def test_a_link_has_each_direction_as_given_and_else_as_the_other():
+    topology = Topology.of("abcd", iter([(3, 1, 0.2), (2, 2, 1.0), (1, 0, 0.5), (0, 1, 0.9), (2, 3, 0.0)]))
+    assert topology.ends.tolist() == [[0, 1], [1, 3], [2, 3]]
+    assert topology.delivery.tolist() == [[0.9, 0.5], [0.2, 0.2], [0.0, 0.0]]
