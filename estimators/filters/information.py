@@ -3,8 +3,9 @@
 import math
 
 from ...core.arrays import Floats
-from ...core.jit.decorators import kernel
-from ...core.jit.memory import Size, length, scratch, view
+from ...core.jit.decorators import kernel, unless_unrolled
+from ...core.jit.lanes import LANES, aligned, load, store
+from ...core.jit.memory import Size, clear, length, scratch, unrolled, view
 from ...core.jit.rows import add_scaled, copy, dot, set_scaled
 from ..models.linear import LinearModel, copy_estimate, estimate_length, unpack
 from ..models.products import add_outer, combine, multiply
@@ -16,21 +17,57 @@ _FLAT = 1e-8
 @kernel
 def invert(out: Floats, given: Floats, size: Size) -> None:
     """From moments to information, or back. `out` may be `given`."""
-    n = length(size)
-    pivot, moved = scratch(size), scratch(size)
+    moved = scratch(size)
     copy_estimate(out, given, size)
     vector, A = unpack(out, size)
-    for k in range(n):  # the sweep operator, which keeps A symmetric and ends with minus its inverse
-        copy(pivot, A[k], size)
-        inverse = 1.0 / pivot[k]
-        add_outer(A, pivot, -inverse, size)
-        for i in range(n):
-            A[i, k] = A[k, i] = pivot[i] * inverse
-        A[k, k] = -inverse
-    for i in range(n):
+    if not _sweep_aligned(A, size):
+        _sweep(A, scratch(size), size)
+    for i in range(length(size)):
         set_scaled(A[i], A[i], -1.0, size)
     combine(moved, vector, A, size)
     copy(vector, moved, size)
+
+
+@kernel
+def _sweep(A: Floats, pivot: Floats, size: Size) -> None:
+    """The sweep operator, which keeps A symmetric and ends with minus its inverse. Of a large A, it keeps only half."""
+    for k in range(length(size)):
+        copy(pivot, A[k], size)
+        for i in range(0 if unrolled(size) else k):
+            pivot[i] = A[i, k]
+        inverse = 1.0 / pivot[k]
+        if not _add_upper_outer(A, pivot, -inverse, size):
+            add_outer(A, pivot, -inverse, size)
+        for i in range(length(size)):
+            A[i, k] = A[k, i] = pivot[i] * inverse
+        A[k, k] = -inverse
+
+
+@unless_unrolled
+def _sweep_aligned(A: Floats, size: Size) -> bool:
+    """In a copy whose rows are padded to whole vectors, since a store that straddles two cache lines is slow."""
+    n, width = length(size), -(-length(size) // LANES) * LANES
+    space = aligned(scratch((n + 1) * width + LANES))
+    clear(space, len(space))
+    padded = view(space, 0, n + 1, width)
+    for i in range(n):
+        copy(padded[i], A[i], size)
+    _sweep(padded, padded[n], size)
+    for i in range(n):
+        copy(A[i], padded[i], size)
+        for j in range(i):
+            A[i, j] = padded[j, i]
+    return True
+
+
+@unless_unrolled
+def _add_upper_outer(padded: Floats, vector: Floats, weight: float, size: Size) -> bool:
+    """`add_outer` on and above the diagonal."""
+    for strip in range(len(vector) // LANES):
+        part = load(vector, strip)
+        for i in range(min((strip + 1) * LANES, length(size))):
+            store(padded[i], strip, load(padded[i], strip) + weight * (vector[i] * part))
+    return True
 
 
 @kernel
@@ -99,7 +136,7 @@ def intersect(estimate: Floats, other: Floats, size: Size, inverse: bool) -> Non
     """
     extent = estimate_length(size)
     base, gap, common = scratch(extent), scratch(extent), scratch(extent)
-    once, twice, GD, rise = scratch(size, size), scratch(size, size), scratch(size, size), scratch(size, size)
+    once, twice, PGD = scratch(size, size), scratch(size, size), scratch(size, size)
     invert(base, estimate, size)
     invert(gap, other, size)
     if inverse:
@@ -114,19 +151,18 @@ def intersect(estimate: Floats, other: Floats, size: Size, inverse: bool) -> Non
             copy_estimate(common, other, size)
             add_moments(common, gap, w, size)
             invert(common, common, size)
-            multiply(GD, G, D, size)
-            multiply(rise, GD, G, size)  # dJ/dw
         add_moments(estimate, common if inverse else gap, -1.0 if inverse else w, size)
         invert(estimate, estimate, size)
-        multiply(once, P, rise if inverse else D, size)
+        if inverse:  # dJ/dw is G D G in place of D
+            multiply(once, P, G, size)
+            multiply(PGD, once, D, size)
+        multiply(once, PGD if inverse else P, G if inverse else D, size)
         multiply(twice, once, P, size)
         trace = slope = curvature = 0.0
         for i in range(length(size)):
             trace, slope, curvature = trace + P[i, i], slope - twice[i, i], curvature + 2 * dot(once[i], twice[i], size)
-        if inverse:  # J itself bends, by -2 G D dJ/dw
-            multiply(twice, P, GD, size)
-            for i in range(length(size)):
-                curvature += 2 * dot(once[i], twice[i], size)
+        for i in range(length(size) if inverse else 0):  # J itself bends, by -2 G D dJ/dw
+            curvature += 2 * dot(once[i], PGD[i], size)
         # Where the trace is flat, rounding would pick w. The plain rule cannot stop there without moving released runs.
         flat = inverse and w == 0.5 and max(abs(slope), curvature) < _FLAT * trace
         if flat or not curvature > 1e-16 * trace:  # the covariances are equal, and any w is as good

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from gossipsense.core.jit.decorators import loop, plain
 from gossipsense.estimators import kalman_filter
+from gossipsense.estimators.filters.information import invert
 from gossipsense.estimators.models.products import add_outer, combine, multiply, sandwich
 
 
@@ -17,6 +18,11 @@ def products(F, P, Q, vector, out, n):
     combine(out[1, 0], vector, F, n)
     add_outer(out[2], vector, -0.3, n)
     sandwich(P, F, Q, n)
+
+
+@loop
+def inverted(estimate, n):
+    invert(estimate, estimate, n)
 
 
 def symmetric(rng, n):
@@ -47,6 +53,18 @@ def test_products_are_numpys_and_keep_symmetry_to_the_last_bit(n, density, seed)
 @pytest.mark.parametrize("n", [3, 8, 11])
 def test_tiles_mean_the_same_uncompiled(n):
     check(plain(products), n, 0.3, seed=n)
+
+
+@pytest.mark.parametrize("n", [1, 7, 8, 9, 17, 70])
+def test_information_is_numpys_inverse_and_symmetric_to_the_last_bit(n):
+    rng = np.random.default_rng(n)
+    mean, P = rng.normal(size=n), symmetric(rng, n) + np.eye(n)
+    for function in (inverted, plain(inverted)):
+        estimate = np.r_[mean, P.ravel(), 7.0]
+        function(estimate, n)
+        J = estimate[n:-1].reshape(n, n)
+        np.testing.assert_allclose(estimate, np.r_[np.linalg.solve(P, mean), np.linalg.inv(P).ravel(), 7], atol=1e-12)
+        assert (J == J.T).all()
 
 
 @pytest.mark.parametrize("n", [13, 51])
