@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..agents.detection import GAINS_KEPT, Detection, detection_job
 from ..agents.estimation import estimation_job
 from ..agents.protocols.base import Setting
-from ..core.arrays import Bools
+from ..core.arrays import Bools, Ints
 from ..core.errors import CannotRun, InputError
 from ..core.streams import Streams
 from ..estimators.detection.consensus import Gains
-from ..estimators.models.linear import LinearSensing, is_linear
+from ..estimators.models.linear import LinearModel, LinearSensing, is_linear
 from ..network.radio import Radio, RadioOptions
 from ..network.topology import Topology
 from .checks import Notice, check_budget, check_detection, check_directions, check_estimation, check_network
 from .detection_options import Contacts, DetectionOptions
 from .graphs import Layout, in_epochs, lay_out
+from .kept import Kept
 from .matrices import vector
 from .mobility import set_moving
-from .models.base import ModelOptions
+from .models.base import ModelOptions, StateModel
 from .offsets import with_offsets
 from .priors import fit_prior, starting_estimates
 from .scenario import Scenario, named_in_errors
@@ -38,7 +39,8 @@ from .worlds.estimation import EstimationSetup
 from .worlds.faults import Signals, fault_stages
 from .worlds.innovations import MonitorSetup, monitor_setup
 from .worlds.labels import labelled_epochs
-from .worlds.replay import epoch_seconds, replay
+from .worlds.replay import Replay, epoch_seconds, replay
+from .writing import input_sources, users_laws
 
 if TYPE_CHECKING:
     from .tables import Readings
@@ -74,32 +76,59 @@ class Experiment:
         return self.monitor.worlds(*worlds) if self.monitor else worlds
 
 
+class _Inputs(NamedTuple):
+    layout: Layout
+    rows: int | None  # of a replay's readings
+    epoch_seconds: float | None
+
+
+class _Sensed(NamedTuple):
+    state: StateModel
+    model: LinearModel
+    widths: Ints
+    replay: Replay | None
+    notices: list[Notice]
+
+
 def prepare(scenario: Scenario) -> Experiment:
     """Read the scenario's files, build its matrices and check all that can be checked before a run."""
     with named_in_errors(scenario.name):
-        return _prepare(scenario, scenario.settings)
+        return _prepare(scenario, scenario.settings, _kept(scenario))
 
 
 def lay_out_network(scenario: Scenario) -> Topology:
     with named_in_errors(scenario.name):
-        return _inputs(scenario)[1].topology
+        return _inputs(scenario.settings, _kept(scenario)).layout.topology
 
 
-def _inputs(scenario: Scenario) -> tuple[Readings | None, Layout]:
-    kept = {} if scenario._kept is None else scenario._kept
-    if not kept:
-        readings = scenario.settings.readings()
-        kept.update(readings=readings, layout=_layout(scenario.settings, readings))
-    return kept["readings"], kept["layout"]
+def _kept(scenario: Scenario) -> Kept:
+    kept, settings = scenario._kept or Kept(), scenario.settings
+    sources = [source for source in input_sources(scenario).values() if source is not None]
+    # A user's functions cannot be sent to other ranks.
+    kept.renew(sources, bool(sources) and not any(users_laws(settings).values()))
+    return kept
 
 
-def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
+def _readings(settings: Settings, kept: Kept) -> Readings | None:
+    """They need pandas, so ask for them only while making something that is `shared`."""
+    return kept.own("readings", settings.readings)
+
+
+def _inputs(settings: Settings, kept: Kept) -> _Inputs:
+    def read() -> _Inputs:
+        readings = _readings(settings, kept)
+        return _Inputs(_layout(settings, readings), len(readings.table) if readings else None, epoch_seconds(readings))
+
+    return kept.shared("inputs", read)
+
+
+def _prepare(scenario: Scenario, settings: Settings, kept: Kept) -> Experiment:
     if settings.model is None and settings.detection is None:
         raise InputError("model is missing. A scenario needs [model], [detection] or both.")
-    readings, layout = _inputs(scenario)
-    epochs = _epochs(settings, readings)
-    layout = _moving(settings, layout, readings, epochs)
-    radio = settings.radio.on(layout.topology, epoch_seconds(readings) or settings.step)
+    layout, rows, seconds = _inputs(settings, kept)
+    epochs = _epochs(settings, rows)
+    layout = _moving(settings, layout, kept, epochs)
+    radio = settings.radio.on(layout.topology, seconds or settings.step)
     layout = in_epochs(layout, radio.epoch_seconds, epochs)
     topology, settings = layout.topology, settings.model_copy(update={"radio": radio})
     Radio(radio, topology, Streams(0), 0)  # these two check the names that they are given
@@ -118,12 +147,10 @@ def _prepare(scenario: Scenario, settings: Settings) -> Experiment:
             notices += check_detection(decisions)
         notices += check_budget(contacts.rate, budget)
     if settings.model:
-        estimation, remarks = _estimation(settings, settings.model, layout, readings, left, epochs)
-        estimation = replace(estimation, target=_target(settings, estimation, readings, epochs))
-        notices += [*remarks, *check_estimation(estimation), *check_directions(topology, settings.gossip)]
+        estimation, remarks = _estimation(settings, settings.model, layout, kept, left, epochs)
+        notices += [*remarks, *check_directions(topology, settings.gossip)]
     warmup = settings.warmup if estimation else 0
-    monitor, data = None, settings.data
-    labelled = labelled_epochs(data, readings) if data and readings and data.labels is not None else None
+    monitor, labelled = None, kept.shared("labels", lambda: _labelled(settings, _readings(settings, kept)))
     if estimation and detection and detection.source == "innovations":
         monitor = monitor_setup(detection, contacts, estimation, radio, range(warmup, epochs), labelled)
     elif labelled is not None:
@@ -140,8 +167,13 @@ def _layout(settings: Settings, readings: Readings | None) -> Layout:
     return lay_out(network, sites)
 
 
-def _moving(settings: Settings, layout: Layout, readings: Readings | None, epochs: int) -> Layout:
-    if settings.mobility is None:
+def _labelled(settings: Settings, readings: Readings | None) -> Bools | None:
+    data = settings.data
+    return labelled_epochs(data, readings) if data and readings and data.labels is not None else None
+
+
+def _moving(settings: Settings, layout: Layout, kept: Kept, epochs: int) -> Layout:
+    if (mobility := settings.mobility) is None:
         return layout
     if settings.model and settings.model.kind == "field":
         raise InputError("mobility moves the sensors, but a field model has each read a fixed place.")
@@ -150,14 +182,16 @@ def _moving(settings: Settings, layout: Layout, readings: Readings | None, epoch
             f"'{settings.gossip.protocol}' needs a fixed graph, but with mobility the links follow network.radius."
             " Use 'm-gikf', or give links that do not depend on distance."
         )
-    step = settings.step or 1.0
-    return set_moving(settings.mobility, settings.network, layout, Clock.of(readings, epochs, step), step)
+    return kept.shared("tracks", lambda: set_moving(mobility, settings.network, layout, _clock(settings, kept, epochs)))
 
 
-def _target(settings: Settings, estimation: EstimationSetup, readings: Readings | None, epochs: int) -> Target | None:
+def _clock(settings: Settings, kept: Kept, epochs: int) -> Clock:
+    return Clock(_readings(settings, kept), epochs, settings.step or 1.0)
+
+
+def _target(settings: Settings, estimation: EstimationSetup, clock: Clock) -> Target | None:
     dimensions = estimation.state.dimensions
     if settings.data and settings.data.truth is not None:
-        clock = Clock.of(readings, epochs, settings.step or 1.0)
         size = estimation.state.size - estimation.state.offsets
         target = recorded_target(settings.data.truth, clock, settings.warmup, size, dimensions)
     elif dimensions and not settings.data:
@@ -169,8 +203,7 @@ def _target(settings: Settings, estimation: EstimationSetup, readings: Readings 
     return replace(target, lost_distance=settings.lost_distance or usual_lost_distance(target, places))
 
 
-def _epochs(settings: Settings, readings: Readings | None) -> int:
-    rows = None if readings is None else len(readings.table)
+def _epochs(settings: Settings, rows: int | None) -> int:
     epochs = settings.epochs or rows or DEFAULT_EPOCHS
     if rows and epochs > rows:
         raise InputError(f"epochs is {epochs}, but data.readings has only {rows}. Leave epochs out to use them all.")
@@ -179,21 +212,28 @@ def _epochs(settings: Settings, readings: Readings | None) -> int:
     return epochs
 
 
-def _estimation(
-    settings: Settings, options: ModelOptions, layout: Layout, readings: Readings | None, rate: float, epochs: int
-) -> tuple[EstimationSetup, list[Notice]]:
+def _sensed(settings: Settings, options: ModelOptions, layout: Layout, readings: Readings | None) -> _Sensed:
     state, model, widths, notices = sensed_model(settings, options, layout.sites, layout.topology.tracks)
-    data, faults = None, settings.faults
+    data = None
     if settings.data and readings:
         data = replay(settings.data, readings, settings.sensors, layout.sites.names, widths)
-        if faults.jump is not None or faults.kind == "student-t":
-            raise InputError(
-                "faults asks for a jump or Student-t noise, which need a simulated world, but data is replayed."
-            )
         state, remarks = fit_prior(options, layout.sites, state, model, data)
         model, notices = model._replace(inputs=state.drift), notices + remarks
     state, model = with_offsets(settings.sensors, state, model, widths)
-    model = model._replace(short_steps=bool(options.step) or not is_linear(model))
+    return _Sensed(state, model._replace(short_steps=bool(options.step) or not is_linear(model)), widths, data, notices)
+
+
+def _estimation(
+    settings: Settings, options: ModelOptions, layout: Layout, kept: Kept, rate: float, epochs: int
+) -> tuple[EstimationSetup, list[Notice]]:
+    state, model, widths, data, notices = kept.shared(
+        f"{settings.filter.linearise} model", lambda: _sensed(settings, options, layout, _readings(settings, kept))
+    )
+    faults = settings.faults
+    if data and (faults.jump is not None or faults.kind == "student-t"):
+        raise InputError(
+            "faults asks for a jump or Student-t noise, which need a simulated world, but data is replayed."
+        )
     start = starting_estimates(settings, state, model, layout.sites, data)
     model = start.model
     usable = layout.topology.two_way() if settings.gossip.needs_two_way_links else layout.topology
@@ -210,7 +250,10 @@ def _estimation(
     setup = EstimationSetup(
         job, task, state, start.central, widths, layout.topology, faults, jump, data, options.recentre, horizon
     )
-    return setup, notices + start.notices
+    aimed = replace(
+        setup, target=kept.shared("target", lambda: _target(settings, setup, _clock(settings, kept, epochs)))
+    )
+    return aimed, [*notices, *start.notices, *kept.own("checks", lambda: list(check_estimation(aimed)))]
 
 
 def _detection(

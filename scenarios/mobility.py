@@ -51,9 +51,9 @@ class MobilityOptions(Options):
         return self
 
 
-def set_moving(options: MobilityOptions, network: NetworkOptions, layout: Layout, clock: Clock, step: float) -> Layout:
+def set_moving(options: MobilityOptions, network: NetworkOptions, layout: Layout, clock: Clock) -> Layout:
     """With the sensors' tracks and, under `network.radius`, the links of each epoch."""
-    names, positions, epochs = layout.sites.names, layout.sites.positions, len(clock.times)
+    names, positions, epochs = layout.sites.names, layout.sites.positions, clock.epochs
     if positions is None or positions.geographic:
         raise InputError("mobility needs the sensors' positions as x and y. Give sensors.file.")
     if network.nearest or (network.generator == "geometric" and not network.radius):
@@ -68,7 +68,7 @@ def set_moving(options: MobilityOptions, network: NetworkOptions, layout: Layout
             raise InputError("mobility.area is missing, and the sensors all start at one point.")
         for i, name in enumerate(names):
             random = numpy_generator(options.seed, f"waypoints of {name}")
-            tracks[:, i] = _wander(options, start[i], area, step * np.arange(epochs), random)
+            tracks[:, i] = _wander(options, start[i], area, clock.step * np.arange(epochs), random)
     else:
         _follow(tracks, read_tracks(options.file), names, clock)
     fixed = members(names, options.fixed, "mobility.fixed")

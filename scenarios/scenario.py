@@ -17,6 +17,7 @@ from ..core.options import validated
 from . import keys, limits, tables
 from .examples import example_files, list_examples
 from .graphs import natural_order
+from .kept import Kept
 from .schema import FORMAT, Settings
 
 FIRST_FILE_KEYS = (("data", "readings"), ("sensors", "file"), ("network", "file"), ("model", "places"))
@@ -28,7 +29,8 @@ FILE_KEYS = (
     ("mobility", "file"),
     ("sensors", "calibration"),
 )
-_WITHOUT_INPUTS = {"gossip", "filter", "radio", "detection", "trials"}  # they leave the readings and the network alone
+# They leave the readings, the network and the model alone.
+_WITHOUT_INPUTS = {"gossip", "filter", "radio", "detection", "faults", "trials", "seed"}
 
 Changes = Mapping[str, Any] | None
 
@@ -45,7 +47,7 @@ class Scenario:
     _tree: dict[str, Any]  # as given, without defaults
     _folder: Path  # where relative paths start
     _changed: Set[str]  # the keys that were set from outside
-    _kept: dict[str, Any] | None = None  # see `reading_once`
+    _kept: Kept | None = None  # see `keeping`
 
     def changed(self, changes: Changes) -> "Scenario":
         """A copy with new values for dotted keys, such as {"gossip.rate": 32}. None removes a key."""
@@ -53,7 +55,7 @@ class Scenario:
             return self
         other = _checked(self.name, self._tree, self._folder, changes, self._changed)
         same_inputs = {key.partition(".")[0] for key in changes} <= _WITHOUT_INPUTS
-        return replace(other, _kept=self._kept) if same_inputs else other
+        return keeping(other, self._kept if same_inputs or not self._kept else Kept(self._kept.decide))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
@@ -82,14 +84,9 @@ def load_scenario(scenario: ScenarioSource, changes: Changes = None) -> Scenario
     return _checked(name, _parse(name, path), path.absolute().parent, changes, set())
 
 
-@contextlib.contextmanager
-def reading_once(scenario: Scenario) -> Iterator[Scenario]:
-    """A copy that shares its readings and network with its variants, for the length of one study."""
-    kept: dict[str, Any] = {}
-    try:
-        yield replace(scenario, _kept=kept)
-    finally:
-        kept.clear()
+def keeping(scenario: Scenario, kept: Kept | None) -> Scenario:
+    """A copy that shares what is `kept` with those of its variants that have the same inputs."""
+    return replace(scenario, _kept=kept)
 
 
 @contextlib.contextmanager

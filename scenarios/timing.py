@@ -112,22 +112,23 @@ def _by_quantity(
 
 @dataclass(frozen=True)
 class Clock:
-    """Each epoch's number and time, as other tables of the scenario would give them."""
+    """The epochs, for tables that give their own times."""
 
-    numbers: pd.Index
-    times: pd.Index
+    readings: Readings | None
+    epochs: int
+    step: float
 
-    @classmethod
-    def of(cls, readings: Readings | None, epochs: int, step: float) -> Clock:
-        counted = pd.Index(np.arange(epochs))
-        if readings is None:
-            return cls(counted, counted * step)
-        index = readings.table.index[:epochs]
-        return cls(index, index * step) if counts_epochs(readings) else cls(counted, index)
+    def _numbers_and_times(self) -> tuple[pd.Index, pd.Index]:
+        counted = pd.Index(np.arange(self.epochs))
+        if self.readings is None:
+            return counted, counted * self.step
+        index = self.readings.table.index[: self.epochs]
+        return (index, index * self.step) if counts_epochs(self.readings) else (counted, index)
 
     def interpolate(self, path: Readings, place: str, hold: bool) -> Floats:
         """A table's columns at each epoch. Outside its own span, a column is NaN or, with `hold`, stays as it ended."""
-        ours, theirs = self.numbers if counts_epochs(path) else self.times, path.table.index
+        numbers, times = self._numbers_and_times()
+        ours, theirs = numbers if counts_epochs(path) else times, path.table.index
         dated = [isinstance(index, pd.DatetimeIndex) for index in (ours, theirs)]
         if dated[0] != dated[1]:
             raise InputError(

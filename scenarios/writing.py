@@ -18,6 +18,7 @@ from ..core.files import checksum
 from . import tables
 from .mobility import read_tracks
 from .scenario import FILE_KEYS, FIRST_FILE_KEYS, Scenario
+from .schema import Settings
 from .sensor_kinds import users_code
 from .target import read_truth
 from .timing import AXES
@@ -42,7 +43,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
     return tree
 
 
-def _sources(scenario: Scenario) -> dict[tuple[str, str], Any]:
+def input_sources(scenario: Scenario) -> dict[tuple[str, str], Any]:
     """The path, DataFrame or list under each key that may name a file."""
     found = {(section, key): getattr(getattr(scenario.settings, section), key, None) for section, key in FILE_KEYS}
     return {key: source for key, source in found.items() if source is not None or key in FIRST_FILE_KEYS}
@@ -53,15 +54,15 @@ def copied_inputs(scenario: Scenario) -> dict[tuple[str, str], str]:
     return {
         (section, key): f"inputs/{section if (section, key) in FIRST_FILE_KEYS or key == 'file' else key}"
         + (Path(source).suffix if isinstance(source, str) else ".csv")
-        for (section, key), source in _sources(scenario).items()
+        for (section, key), source in input_sources(scenario).items()
         if source is not None and not isinstance(source, list)
     }
 
 
 def inputs_at_risk(scenario: Scenario, out: str | os.PathLike[str], variants: Iterable[Scenario] = ()) -> set[Path]:
     """The files that these scenarios read, but for those that writing the first into `out` copies onto themselves."""
-    sources = _sources(scenario)
-    read = {file for one in (scenario, *variants) for file in _sources(one).values() if _is_file(file)}
+    sources = input_sources(scenario)
+    read = {file for one in (scenario, *variants) for file in input_sources(one).values() if _is_file(file)}
     rewritten = {
         os.path.realpath(sources[key])
         for key, name in copied_inputs(scenario).items()
@@ -124,10 +125,10 @@ def _as_read(scenario: Scenario, section: str, key: str, frame: pd.DataFrame) ->
 def fingerprint(scenario: Scenario, more: Any = None, variants: Iterable[Scenario] = ()) -> str:
     """Equal for scenarios with the same settings, input data and plug-ins, wherever their files lie."""
     settings, digest = scenario.settings, hashlib.sha256()
-    for source in _sources(scenario).values():
+    for source in input_sources(scenario).values():
         digest.update(_content(source))
     tree = _without_later_defaults(_without_files(scenario), settings)
-    digest.update(repr((tree, more, *_plugins(scenario).values())).encode())
+    digest.update(repr((tree, more, *plugins(scenario).values())).encode())
     for _, content in _further_inputs(scenario, variants):
         digest.update(content)
     return digest.hexdigest()
@@ -138,8 +139,8 @@ def contents(scenario: Scenario, variants: Iterable[Scenario] = ()) -> dict[str,
     found: dict[str, Any] = {}
     for name, table in _without_files(scenario).items():
         found |= {f"{name}.{key}": value for key, value in table.items()} if isinstance(table, dict) else {name: table}
-    found |= {f"the data of {'.'.join(key)}": _content(source) for key, source in _sources(scenario).items()}
-    found |= _plugins(scenario)
+    found |= {f"the data of {'.'.join(key)}": _content(source) for key, source in input_sources(scenario).items()}
+    found |= plugins(scenario)
     for name, content in _further_inputs(scenario, variants):
         found[name] = hashlib.sha256(repr(found[name]).encode() + content).digest()
     return found
@@ -169,25 +170,28 @@ def _departs(value: Any, field: FieldInfo) -> bool:
     return bool(value != (default.model_dump(exclude_none=True) if isinstance(default, BaseModel) else default))
 
 
-def _plugins(scenario: Scenario) -> dict[str, str]:
-    settings = scenario.settings
-    laws = {
+def users_laws(settings: Settings) -> dict[str, Any]:
+    return {
         "the motion's code": settings.model and settings.model.users_code,
         "the sensors' code": users_code(settings.sensors),
     }
+
+
+def plugins(scenario: Scenario) -> dict[str, str]:
+    settings = scenario.settings
     first = {"the protocol's code": settings.gossip.users_code, "the filter's code": settings.filter.users_code}
-    return first | {name: code for name, code in laws.items() if code}
+    return first | {name: code for name, code in users_laws(settings).items() if code}
 
 
 def _further_inputs(scenario: Scenario, variants: Iterable[Scenario]) -> Iterator[tuple[str, bytes]]:
     """The files and plug-ins that only the variants use, each once."""
-    seen = {*(file for file in _sources(scenario).values() if isinstance(file, str)), *_plugins(scenario).values()}
+    seen = {*(file for file in input_sources(scenario).values() if isinstance(file, str)), *plugins(scenario).values()}
     for variant in variants:
-        for key, file in _sources(variant).items():
+        for key, file in input_sources(variant).items():
             if isinstance(file, str) and file not in seen:
                 seen.add(file)
                 yield f"the data of {'.'.join(key)}", _content(file)
-        for name, code in _plugins(variant).items():
+        for name, code in plugins(variant).items():
             if code and code not in seen:
                 seen.add(code)
                 yield name, code.encode()

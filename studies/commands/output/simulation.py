@@ -7,7 +7,8 @@ from typing import Any
 
 from ....core.deferred import pd
 from ....scenarios.checks import Notice
-from ....scenarios.scenario import Changes, Scenario, ScenarioSource, load_scenario, reading_once, unused_keys
+from ....scenarios.kept import Kept
+from ....scenarios.scenario import Changes, Scenario, ScenarioSource, keeping, load_scenario, unused_keys
 from ....scenarios.writing import contents, inputs_at_risk
 from ...reporting.result import Result
 from ...results.folders import claim_folder
@@ -34,7 +35,7 @@ def study(
     """
     ranks = execution.ranks
     with ranks.all_or_none(), contextlib.ExitStack() as stack:
-        base = stack.enter_context(reading_once(ranks.each(lambda: load_scenario(scenario, changes))))
+        base = keeping(ranks.each(lambda: load_scenario(scenario, changes)), Kept(ranks.decide))
         asked = {"the command": kind, "the engine": execution.engine} | arguments
         ranks.agree(lambda: asked | contents(base, variants(base)))
 
@@ -51,7 +52,7 @@ def result_on_ranks(
     kind: str, scenario: Scenario, found: Measurement | None, execution: Execution, out: str | os.PathLike[str] | None
 ) -> Result:
     """The leader saves, warns and gets the tables. The others get the summary."""
-    result = None
+    result, scenario = None, keeping(scenario, None)  # the leader goes on alone, and the result outlives the study
 
     def lead() -> dict[str, object]:
         nonlocal result
