@@ -5,27 +5,38 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
 
 from ...agents.protocols import PROTOCOLS
 from ...core.deferred import pd
 from ...core.errors import InputError, in_full, listing, rounded
+from ...core.jit.decorators import compiles
 from ...scenarios.checks import Notice, check_network
 from ...scenarios.experiment import lay_out_network
 from ...scenarios.scenario import Changes, Scenario, ScenarioSource
+from ...scenarios.writing import plugins
 from ..reporting.result import Result
 from ..reporting.summary_table import lifetime, number
 from ..results.costs import check_cost
 from ..trials.budgets import RateRange, rate_range
+from ..trials.runner import Execution
 from ..trials.summary import Measurement, execution_for
-from ..trials.threads import Progress
-from ..trials.tuning import Point, Tuning
+from ..trials.threads import Progress, in_threads
+from ..trials.tuning import Point, Tuning, candidates_for, pilot_trials
 from .output.simulation import result_on_ranks, study
 
 _KEPT = ("contacts_per_epoch", "bytes_per_epoch", "error_ratio", "error_ratio_low", "error_ratio_high", "nees")
 _ENERGY = ("joules_per_epoch", "worst_joules_per_epoch", "lifetime_epochs", "lifetime_days")
 
 Row = dict[str, Any]
+
+
+class _Search(NamedTuple):
+    row: Row  # a protocol's, in the plan
+    tried: list[Row]
+    notices: list[Notice]
 
 
 def plan(
@@ -64,25 +75,35 @@ def plan(
             raise InputError(f"{base.name}: plan compares estimation errors, so it needs a [model].")
         check_cost(cost, base.settings.radio.counts_energy)
         candidates = variants(base)
-        topology, tell = lay_out_network(base), progress or (lambda _: None)
+        topology = lay_out_network(base)
         least, guess, most = rate_range(topology)
         rates = RateRange(min(least, max_rate or most), guess, max_rate or most)
-        tunings = [
-            Tuning(one, within, cost, rates, execution, lambda share: tell(share / len(candidates)))
-            for one in candidates
-        ]
-        for tuning in tunings if max_rate is None else ():
-            tuning.stop_where_level()
-        notices = list(check_network(topology))
-        rows = [_plan_row(tuning, notices) for tuning in tunings]
+        for one in candidates:  # a mistake in the last should not wait for the others
+            candidates_for(one)
+
+        def search(one: Scenario, tell: Progress) -> _Search:
+            tuning = Tuning(one, within, cost, rates, execution, lambda share: tell(share / len(candidates)))
+            return _search(tuning, (max_rate is None and tuning.levels_off()) or tuning.best())
+
+        at_once = _side_by_side(candidates, execution)
+        with threadpool_limits(1 if at_once > 1 else None):  # or each run would restore what another has limited
+            searches = list(in_threads(search, candidates, at_once, progress or (lambda _: None)))
+        notices = [*check_network(topology), *(notice for one in searches for notice in one.notices)]
         found = None
         if execution.ranks.leads:
             order = [f"{cost}_per_epoch", "error_ratio"]
-            table = pd.DataFrame(rows).sort_values(order, kind="stable", ignore_index=True)
-            tried = pd.DataFrame([_row(tuning, point) for tuning in tunings for point in tuning.tried])
+            table = pd.DataFrame([one.row for one in searches]).sort_values(order, kind="stable", ignore_index=True)
+            tried = pd.DataFrame([row for one in searches for row in one.tried])
             summary = {"within": within, "cost": cost, "max_rate": rates.most, "answer": _answer(table, within, cost)}
             found = Measurement(summary, {"plan": table, "search": tried}, notices)
         return result_on_ranks("plan", base, found, execution, out)
+
+
+def _side_by_side(candidates: list[Scenario], execution: Execution) -> int:
+    """How many searches it takes for their pilots to fill the cores. Ranks keep in step, and Python's trials fork."""
+    if execution.ranks.size > 1 or not compiles(0) or any(any(plugins(one).values()) for one in candidates):
+        return 1
+    return max(execution.jobs // pilot_trials(candidates[0]), 1)
 
 
 def _row(tuning: Tuning, point: Point) -> Row:
@@ -96,28 +117,33 @@ def _row(tuning: Tuning, point: Point) -> Row:
     return row | {key: value for key, value in settings.items() if key not in row}
 
 
-def _plan_row(tuning: Tuning, notices: list[Notice]) -> Row:
-    """A protocol's row in the plan. What must be said about it is added to `notices`."""
-    best, name = tuning.best(), tuning.scenario.settings.gossip.protocol
+def _search(tuning: Tuning, best: Point) -> _Search:
+    name = tuning.scenario.settings.gossip.protocol
     row: Row = dict.fromkeys(("protocol", "rate", "rate_low", "rate_high", "swap_share", *_KEPT), math.nan)
     if tuning.reaches(best):
         low, high = (tuning.crossing(best, f"error_ratio_{end}") for end in ("low", "high"))
         row |= _row(tuning, best) | {"rate_low": min(low, best.rate), "rate_high": max(high, best.rate)}  # NaN stays
         crowded = [notice for notice in tuning.summary(best)["notices"] if notice.name == "airtime"]
-        notices += [notice._replace(text=f"{name}: {notice.text}") for notice in crowded]
+        notices = [notice._replace(text=f"{name}: {notice.text}") for notice in crowded]
     else:
         row |= {"protocol": name, "note": _row(tuning, best)["note"] or _shortfall(tuning), "settings": ""}
-        notices.append(Notice("cannot", f"{name}: {row['note']}", False))
+        notices = [Notice("cannot", f"{name}: {row['note']}", False)]
     tuning.finish()
-    return row
+    return _Search(row, [_row(tuning, point) for point in tuning.tried], notices)
 
 
 def _shortfall(tuning: Tuning) -> str:
     trials = tuning.scenario.settings.trials
-    errors = [found.get("error_ratio", math.nan) for point, found in tuning.tried.items() if point.trials == trials]
-    closest = min((error for error in errors if error >= 0), default=math.inf)
-    factor = rounded(closest, beside=tuning.within)
-    return f"Not reached at any rate up to {in_full(tuning.rates.most)}; the closest was a factor of {factor}."
+    errors = {p: found.get("error_ratio", math.nan) for p, found in tuning.tried.items() if p.trials == trials}
+    closest = min((error for error in errors.values() if error >= 0), default=math.inf)
+    factor, highest = rounded(closest, beside=tuning.within), max(point.rate for point in errors)
+    note = f"Not reached at any rate up to {in_full(tuning.rates.most)}"
+    if highest < tuning.rates.most:
+        return (
+            f"{note} on {pilot_trials(tuning.scenario)} of the {trials} trials, whose error had levelled off."
+            f" All were run up to {in_full(highest)}; the closest was a factor of {factor}."
+        )
+    return f"{note}; the closest was a factor of {factor}."
 
 
 def _answer(table: pd.DataFrame, within: float, cost: str) -> str:

@@ -75,13 +75,13 @@ def _stepped(rate: float, factor: float) -> float:
     return rate * factor if factor in (0.5, 2) else float(f"{rate * factor:.3g}")
 
 
-def probe(scenario: Scenario, execution: Execution) -> dict[str, Any]:
+def probe(scenario: Scenario, execution: Execution, progress: Progress = lambda _: None) -> dict[str, Any]:
     """A scenario's summary and its `notices`, on every rank; or just why it cannot run."""
     try:
         experiment = prepare(scenario)
     except CannotRun as error:
         return {"cannot_run": reason(error, scenario)}
-    found = measure(experiment, execution, lambda _: None)
+    found = measure(experiment, execution, progress)
     return execution.ranks.decide(lambda: found.summary | {"notices": found.notices} if found else {})
 
 

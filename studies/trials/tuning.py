@@ -28,6 +28,22 @@ class Point(NamedTuple):
     rate: float
 
 
+def candidates_for(scenario: Scenario) -> dict[str, list[Any]]:
+    """The checked values of each tunable key, among them the scenario's own."""
+    gossip = scenario.settings.gossip
+    candidates = {key: list(values) for key, values in gossip.tunable.items()}
+    for key, values in candidates.items():
+        if getattr(gossip, key) not in values:
+            values.insert(0, getattr(gossip, key))
+        for value in values:
+            scenario.changed({f"gossip.{key}": value})
+    return candidates
+
+
+def pilot_trials(scenario: Scenario) -> int:
+    return math.isqrt(scenario.settings.trials)
+
+
 class Tuning:
     """Tunes one key at a time on a few trials, and then confirms the winner against its neighbours on all."""
 
@@ -36,13 +52,7 @@ class Tuning:
     ) -> None:
         self.scenario, self.within, self.cost, self.rates = scenario, within * (1 + 1e-9), cost, rates
         self.execution, self.progress, self.undone = execution, progress, 1.0
-        gossip = scenario.settings.gossip
-        self.candidates = {key: list(values) for key, values in gossip.tunable.items()}
-        for key, values in self.candidates.items():
-            if getattr(gossip, key) not in values:
-                values.insert(0, getattr(gossip, key))
-            for value in values:  # a mistake in the last should not wait for the others
-                scenario.changed({f"gossip.{key}": value})
+        self.candidates, gossip = candidates_for(scenario), scenario.settings.gossip
         self.given = tuple(values.index(getattr(gossip, key)) for key, values in self.candidates.items())
         self.tried: dict[Point, dict[str, Any]] = {}
 
@@ -53,7 +63,8 @@ class Tuning:
         if point not in self.tried:
             keys = self.settings(point.choice) | {"rate": point.rate}
             changes = {f"gossip.{key}": value for key, value in keys.items()} | {"trials": point.trials}
-            self.tried[point] = probe(self.scenario.changed(changes), self.execution)
+            # Telling of no progress lets a thread be stopped within a run.
+            self.tried[point] = probe(self.scenario.changed(changes), self.execution, lambda _: self.progress(0.0))
             self.progress(self.undone * _STEP)
             self.undone *= 1 - _STEP
         return self.tried[point]
@@ -61,25 +72,33 @@ class Tuning:
     def reaches(self, point: Point) -> bool:
         return self._excess(point) <= 0
 
-    def stop_where_level(self) -> None:
+    def levels_off(self) -> Point | None:
         """Lower the highest rate to one from which the pilot's error, even at its present pace, would not get there.
 
-        High rates are the slowest to run. A protocol with keys to tune is spared, since others may go further.
+        High rates are the slowest to run, so if all trials bear the pilot out at a lower one, that run is returned.
+        A protocol with keys to tune is spared, since others may go further.
         """
-        rate, excesses = self.rates.guess, list[float]()
+        rate, pilots = self.rates.guess, list[Point]()
         while not self.candidates and 4 * rate <= self.rates.most:
-            excesses.append(self._excess(Point(self.given, math.isqrt(self.scenario.settings.trials), rate)))
+            pilots.append(Point(self.given, pilot_trials(self.scenario), rate))
+            excesses = [self._excess(pilot) for pilot in pilots]
             if excesses[-1] <= 0:
-                return
-            pace = (excesses[-3] - excesses[-1]) / 2 if len(excesses) > _DOUBLINGS else math.inf
+                break
+            pace = (excesses[-3] - excesses[-1]) / 2 if len(pilots) >= _DOUBLINGS else math.inf
             if pace * math.log2(self.rates.most / rate) < excesses[-1]:
-                self.rates = self.rates._replace(most=rate)
+                # One doubling less will do if the error is twice as far off as allowed, and did fall faster at first.
+                plain = excesses[-1] > self.within - 1 and excesses[0] - excesses[1] > 2 * abs(pace)
+                whole = self._borne_out(pilots) if plain or len(pilots) > _DOUBLINGS else None
+                if whole or len(pilots) > _DOUBLINGS:
+                    self.rates = self.rates._replace(most=rate)
+                    return whole
             rate *= 2
+        return None
 
     def best(self) -> Point:
         """The cheapest point that comes within the factor on all trials or, failing that, the closest."""
         trials = self.scenario.settings.trials
-        pilot = self._least(Point(self.given, math.isqrt(trials), self.rates.guess), _pilot_gap, steps=(2.0,))
+        pilot = self._least(Point(self.given, pilot_trials(self.scenario), self.rates.guess), _pilot_gap, steps=(2.0,))
         pilot = self._descend(pilot, reach=math.inf, gap=_PILOT_GAP)
         best = self._descend(self._least(pilot._replace(trials=trials)), reach=1, gap=1.01)
         if self.reaches(pilot) and not self.reaches(best):  # the few trials were lucky
@@ -107,6 +126,16 @@ class Tuning:
 
     def finish(self) -> None:
         self.progress(self.undone)
+
+    def _borne_out(self, pilots: list[Point]) -> Point | None:
+        """All trials, at the first rate from which the pilot gains less than it then lacks.
+
+        None unless, even after such a gain, they would lack over half as much as the pilot.
+        """
+        lacking = min(excess for excess in map(self._excess, pilots) if excess > 0)
+        knee = next(pilot for pilot in pilots if self._excess(pilot) <= 2 * lacking)
+        whole, gain = knee._replace(trials=self.scenario.settings.trials), self._excess(knee) - lacking
+        return whole if self._excess(whole) - gain > lacking / 2 else None
 
     def _excess(self, point: Point, key: str = "error_ratio") -> float:
         return self.summary(point).get(key, math.nan) - self.within

@@ -40,7 +40,7 @@ def two_keys():
 def pretend(monkeypatch, module, summary):
     """Put a formula of the [gossip] table and the trials in place of the simulation."""
 
-    def probe(scenario, _):
+    def probe(scenario, *_):
         return summary(SimpleNamespace(**dict(scenario.settings.gossip), trials=scenario.settings.trials))
 
     monkeypatch.setattr(module, "probe", lambda *given: probe(*given) | {"notices": []})
@@ -190,3 +190,38 @@ def test_plan_gives_up_early_only_on_an_error_that_has_levelled_off(monkeypatch,
     result = plan("ring", 1.1, {"sensors.count": 100}, protocols=["covariance-intersection"], max_rate=most)
     assert result.search["rate"].max() == highest
     assert result.plan["rate"][0] == pytest.approx(found, rel=0.011, nan_ok=True)
+
+
+def planned_with(monkeypatch, error):
+    """Among 100 sensors, with a pilot of 6 trials and 40 in all."""
+    pretend(monkeypatch, tuning, lambda g: {"error_ratio": error(max(g.rate, 1e-9), g.trials), "contacts_per_epoch": 1})
+    return plan("ring", 1.1, {"sensors.count": 100}, protocols=["covariance-intersection"])
+
+
+def test_an_error_that_levels_off_far_above_the_factor_is_confirmed_at_a_low_rate_and_the_note_says_so(monkeypatch):
+    result = planned_with(monkeypatch, lambda rate, trials: 1.3 + trials / 1000 + (80 / rate) ** 3)
+    assert result.search.groupby("trials")["rate"].max().to_dict() == {6: 800, 40: 200}
+    assert result.plan["note"][0] == (
+        "Not reached at any rate up to 800 on 6 of the 40 trials, whose error had levelled off."
+        " All were run up to 200; the closest was a factor of 1.4."
+    )
+
+
+@pytest.mark.parametrize(
+    ("error", "found"),
+    [
+        (lambda rate, trials: (1.3 if trials < 40 else 1.09) + (100 / rate) ** 2, 1000),  # an unlucky pilot
+        (lambda rate, trials: 1.5 if rate < 1200 else 1.0, 1200),  # not level: it has yet to start falling
+        (lambda rate, trials: 3 if rate < 150 else 1.15 if rate < 1200 else 1.0, 1200),  # a pause near the factor
+    ],
+)
+def test_a_protocol_that_only_seems_to_level_off_is_still_found(monkeypatch, error, found):
+    assert planned_with(monkeypatch, error).plan["rate"][0] == pytest.approx(found, rel=0.011)
+
+
+def test_protocols_searched_side_by_side_give_the_same_plan():
+    shares = []
+    asked = {"changes": SHORT, "protocols": ["m-gikf", "swap-only", "planned"]}
+    one, two = plan("ring", 1.5, jobs=1, **asked), plan("ring", 1.5, jobs=2, progress=shares.append, **asked)
+    assert one.plan.equals(two.plan) and one.search.equals(two.search) and one.summary == two.summary
+    assert sum(shares) == pytest.approx(1)
