@@ -49,7 +49,7 @@ def read_network(source: Any, options: TableOptions | None = None) -> Listing:
     if path and (form := _form_of(path)):
         return _listing(_parsed(path, form, checked_options(options).encoding), str(path))
     links = tables.read_links(source, options=options)
-    rows = links[["sender", "receiver", "probability", "line"]].itertuples(index=False)
+    rows = zip(*(links[name].tolist() for name in ("sender", "receiver", "probability", "line")), strict=True)
     where = f"{path}, line" if path else "the links table, row"
     return Listing([Arc(a, b, p, f"{where} {line}") for a, b, p, line in rows], notes=links.attrs["notes"])
 

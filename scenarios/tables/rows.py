@@ -58,7 +58,7 @@ def split_text(text: str, source: str, options: TableOptions) -> Rows:
     try:
         for row in reader:
             # An unclosed quote swallows the following lines, which would otherwise vanish unseen.
-            if any("\n" in cell and _swallowed(cell, delimiter, reader.line_num == len(kept)) for cell in row):
+            if "\n" in "".join(row) and any(_swallowed(cell, delimiter, reader.line_num == len(kept)) for cell in row):
                 raise csv.Error
             rows.add(kept[done] + 1, [tidy(cell) for cell in row])
             done = reader.line_num
@@ -92,7 +92,7 @@ def _find_delimiter(sample: list[str], options: TableOptions) -> str:
         return ","
     late = len(sample) // 2
     scores = {}
-    for delimiter in DELIMITERS.replace(options.decimal or ".", ""):
+    for delimiter in [mark for mark in DELIMITERS if mark != options.decimal and mark in "".join(sample)]:
         rows = [_split_line(line, delimiter) for line in sample]
         split = [len(row) > 1 for row in rows]
         if sum(split[late:]) * 2 >= len(split[late:]):

@@ -58,7 +58,8 @@ def sweep(
                 yield base.changed(point)
 
     with study("sweep", scenario, changes, execution, out, variants, vary=values, cost=cost) as base:
-        kept = Checkpoints(out if ranks.leads else None, fingerprint(base, values, variants(base)))
+        folder = out if ranks.leads else None
+        kept = Checkpoints(folder, "" if folder is None else fingerprint(base, values, variants(base)))
         for variant in variants(base):  # a mistake in the last point should not wait for the others
             if cost is not None:
                 check_cost(cost, variant.settings.radio.counts_energy)
