@@ -16,7 +16,7 @@ RELEASE = "b5400ec"
 COMMAND = [sys.executable, "-P", "-c", "from gossipsense.studies.cli import main; main()"]
 TIMED = """
 import time
-from gossipsense.studies import run, sweep
+from gossipsense.studies import plan, run, sweep
 {0}
 start = time.perf_counter()
 {0}
@@ -61,3 +61,6 @@ def rows() -> Iterator[Row]:
             launch(*COMMAND, "fit", *files, "--out", work / "lab.toml", env=old)
             rates = {"gossip.rate": [12, 51, 102, 204, 816]}
             yield from compare("A sweep of the fitted Intel lab", call(f"sweep('{work}/lab.toml', {rates}, jobs=1)"), 4)
+            # The release's covariance intersection takes too long, and the other protocols are new or cannot run.
+            names = ["m-gikf", "planned", "swap-only", "kalman-consensus", "diffusion", "event-triggered"]
+            yield from compare("A plan for it", call(f"plan('{work}/lab.toml', 1.1, protocols={names}, jobs=1)"), 1)
