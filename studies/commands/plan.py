@@ -141,7 +141,7 @@ def _shortfall(tuning: Tuning) -> str:
     if highest < tuning.rates.most:
         return (
             f"{note} on {pilot_trials(tuning.scenario)} of the {trials} trials, whose error had levelled off."
-            f" All were run up to {in_full(highest)}; the closest was a factor of {factor}."
+            f" On all, up to {in_full(highest)}, the closest was a factor of {factor}."
         )
     return f"{note}; the closest was a factor of {factor}."
 

@@ -203,7 +203,7 @@ def test_an_error_that_levels_off_far_above_the_factor_is_confirmed_at_a_low_rat
     assert result.search.groupby("trials")["rate"].max().to_dict() == {6: 800, 40: 200}
     assert result.plan["note"][0] == (
         "Not reached at any rate up to 800 on 6 of the 40 trials, whose error had levelled off."
-        " All were run up to 200; the closest was a factor of 1.4."
+        " On all, up to 200, the closest was a factor of 1.4."
     )
 
 
