@@ -12,6 +12,9 @@ from ..models.products import add_outer, combine, multiply
 
 _SINGULAR = 1e-11  # a pivot below this share of its diagonal entry is rounding noise
 _FLAT = 1e-8
+# The trace may have a pole just beyond w = 0 or 1, from which each of Newton's steps gains only half its distance.
+# Steps of this share or more give way to a geometric mean.
+_CREEPING = 0.4
 
 
 @kernel
@@ -163,7 +166,8 @@ def intersect(estimate: Floats, other: Floats, size: Size, inverse: bool) -> Non
             trace, slope, curvature = trace + P[i, i], slope - twice[i, i], curvature + 2 * dot(once[i], twice[i], size)
         for i in range(length(size) if inverse else 0):  # J itself bends, by -2 G D dJ/dw
             curvature += 2 * dot(once[i], PGD[i], size)
-        # Where the trace is flat, rounding would pick w. The plain rule cannot stop there without moving released runs.
+        # Where the trace is flat, rounding would pick w. So the plain rule's released runs hang on its last bits, and
+        # it can neither stop there nor hasten its steps.
         flat = inverse and w == 0.5 and max(abs(slope), curvature) < _FLAT * trace
         if flat or not curvature > 1e-16 * trace:  # the covariances are equal, and any w is as good
             break
@@ -171,7 +175,11 @@ def intersect(estimate: Floats, other: Floats, size: Size, inverse: bool) -> Non
         step = min(max(w - slope / curvature, 0.0), 1.0)
         if abs(step - w) < 1e-11:
             break
-        w = step if low < step < high else (max(low, 0.0) + min(high, 1.0)) / 2
+        if not low < step < high:
+            step = (max(low, 0.0) + min(high, 1.0)) / 2
+        elif inverse and low >= 0 and high <= 1 and abs(step - w) > _CREEPING * min(w, 1 - w):
+            step = math.sqrt(step * high) if slope < 0 else 1 - math.sqrt((1 - step) * (1 - low))
+        w = step
 
 
 @kernel
