@@ -32,3 +32,17 @@ def test_only_the_rank_that_writes_imports_what_tables_and_figures_need(tmp_path
     assert first >= LEADERS and "mpi4py.MPI" in other
     assert not other & LEADERS
     assert not {"networkx", "gossipsense.scenarios.tables.readings"} & (first | other)
+
+
+def test_other_ranks_need_no_pandas_where_sensors_move_or_files_are_read():
+    moving = SHORT | {"network": {"generator": "geometric", "radius": 0.5}, "mobility.speed": 0.05}
+    program = f"""
+import sys
+from gossipsense import sweep
+from gossipsense.core.launcher import launched_rank
+sweep("ring", {{"gossip.rate": [8]}}, {moving})
+sweep("replay", {{"network.threshold": [0.3, 0.5]}}, {{"epochs": 20, "trials": 2}})
+assert ("pandas" in sys.modules) == (launched_rank() == 0) and "matplotlib" not in sys.modules
+"""
+    done = command("-c", program, program=(sys.executable,), ranks=2)
+    assert done.returncode == 0, done.stderr
