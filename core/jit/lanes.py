@@ -15,19 +15,19 @@ from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, register_model
 
 from ..arrays import Floats
-from .decorators import accessor
+from .decorators import kernel
 from .lowering import DOUBLE, FUSED, LANES, Call, added_up, intrinsic, lowers, picked, repeat, transposed, vector
-from .memory import Size, length, view
+from .memory import Size, length, resized, view
 
 Lanes = Any
 _SHIFT = 1.5 * 2**52 + 1023
 _LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # in two parts, of which k times the first is exact
 
 
-@accessor
-def aligned(space: Floats) -> Floats:
-    """Flat space less one slot, placed so that no slot straddles two cache lines."""
-    return view(space, -int(np.int64(space.ctypes.data)) // 8 % LANES, len(space) - LANES)
+@kernel
+def padded(size: Size) -> Size:
+    """The length of a row in `scratch`, if all its rows are to start on cache lines. Unrolled ones stay as they are."""
+    return resized(size, length(size) + LANES - 1 & -LANES)
 
 
 def gather(slots: Floats, array: Floats, offset: int, stride: int, count: int, size: Size) -> None:

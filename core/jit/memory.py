@@ -50,7 +50,7 @@ def view(array: np.ndarray, offset: int, *shape: Size) -> np.ndarray:
 
 
 def scratch(*shape: Size) -> Floats:
-    """Uninitialised space that lasts until the calling function returns. Call it outside loops."""
+    """Uninitialised space, on a cache line, that lasts until the calling function returns. Call it outside loops."""
     return np.empty([length(size) for size in shape])
 
 
@@ -140,9 +140,12 @@ def _scratch(call: Call) -> Any:
     with builder.if_then(large, likely=False):
         kind = ir.FunctionType(stack.type, [stack.type, count.type])
         allocate = cgutils.get_or_insert_function(builder.module, kind, "PyMem_RawRealloc")
-        builder.store(builder.call(allocate, [builder.load(heap), builder.mul(count, count.type(8))]), heap)
+        needed = builder.add(builder.mul(count, count.type(8)), count.type(_LINE))
+        builder.store(builder.call(allocate, [builder.load(heap), needed]), heap)
     _free_on_return(builder, heap)
-    return _wrap(call, builder.select(large, builder.load(heap), stack), shape)
+    beyond = builder.add(builder.ptrtoint(builder.load(heap), count.type), count.type(_LINE - 1))
+    on_line = builder.inttoptr(builder.and_(beyond, count.type(-_LINE)), stack.type)
+    return _wrap(call, builder.select(large, on_line, stack), shape)
 
 
 def _free_on_return(builder: Any, heap: Any) -> None:

@@ -150,8 +150,7 @@ def _add_outer(call: Call) -> None:
 
     def updated(place: Any, index: Any, left: Any, right: Any) -> Any:
         weight = vector(builder, [call.cast(2, types.float64)] * left.type.count)
-        old, a, b, w = (_Piece(builder, x) for x in (call.load(place, index, left.type), left, right, weight))
-        return (old + w * (a * b)).value
+        return intrinsic(builder, "fmuladd", weight, builder.fmul(left, right), call.load(place, index, left.type))
 
     def add_to_row(i: Any) -> None:
         place, own = builder.gep(P, [builder.mul(i, n)]), call.load(row, i, DOUBLE)

@@ -4,7 +4,7 @@ import math
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, unless_unrolled
-from ...core.jit.lanes import LANES, aligned, load, store
+from ...core.jit.lanes import LANES, load, padded, store
 from ...core.jit.memory import Size, clear, length, scratch, unrolled, view
 from ...core.jit.rows import add_outer, add_scaled, copy, dot, set_scaled
 from ..models.linear import LinearModel, copy_estimate, estimate_length, unpack
@@ -20,22 +20,26 @@ _CREEPING = 0.4
 @kernel
 def invert(out: Floats, given: Floats, size: Size) -> None:
     """From moments to information, or back. `out` may be `given`."""
-    moved = scratch(size)
-    copy_estimate(out, given, size)
-    vector, A = unpack(out, size)
-    if not _sweep_aligned(A, size):
-        _sweep(A, scratch(size), size)
-    for i in range(length(size)):
-        set_scaled(A[i], A[i], -1.0, size)
-    combine(moved, vector, A, size)
-    copy(vector, moved, size)
+    (vector, P), (result, J), n = unpack(given, size), unpack(out, size), length(size)
+    A, moved = scratch(size, padded(size)), scratch(size)  # a small copy stays in registers
+    for i in range(n):
+        clear(A[i, n:], A.shape[1] - n)
+        copy(A[i], P[i], size)
+    _sweep(A, size)
+    for i in range(n):
+        set_scaled(J[i], A[i], -1.0, size)
+        for j in range(0 if unrolled(size) else i):
+            J[i, j] = -A[j, i]
+    combine(moved, vector, J, size)
+    copy(result, moved, size)
 
 
 @kernel
-def _sweep(A: Floats, pivot: Floats, size: Size) -> None:
+def _sweep(A: Floats, size: Size) -> None:
     """The sweep operator, which keeps A symmetric and ends with minus its inverse. Of a large A, it keeps only half."""
+    pivot = scratch(padded(size))
     for k in range(length(size)):
-        copy(pivot, A[k], size)
+        copy(pivot, A[k], padded(size))
         for i in range(0 if unrolled(size) else k):
             pivot[i] = A[i, k]
         inverse = 1.0 / pivot[k]
@@ -47,29 +51,12 @@ def _sweep(A: Floats, pivot: Floats, size: Size) -> None:
 
 
 @unless_unrolled
-def _sweep_aligned(A: Floats, size: Size) -> bool:
-    """In a copy whose rows are padded to whole vectors, since a store that straddles two cache lines is slow."""
-    n, width = length(size), -(-length(size) // LANES) * LANES
-    space = aligned(scratch((n + 1) * width + LANES))
-    clear(space, len(space))
-    padded = view(space, 0, n + 1, width)
-    for i in range(n):
-        copy(padded[i], A[i], size)
-    _sweep(padded, padded[n], size)
-    for i in range(n):
-        copy(A[i], padded[i], size)
-        for j in range(i):
-            A[i, j] = padded[j, i]
-    return True
-
-
-@unless_unrolled
-def _add_upper_outer(padded: Floats, vector: Floats, weight: float, size: Size) -> bool:
+def _add_upper_outer(A: Floats, vector: Floats, weight: float, size: Size) -> bool:
     """`add_outer` on and above the diagonal."""
     for strip in range(len(vector) // LANES):
         part = load(vector, strip)
         for i in range(min((strip + 1) * LANES, length(size))):
-            store(padded[i], strip, load(padded[i], strip) + weight * (vector[i] * part))
+            store(A[i], strip, load(A[i], strip) + weight * (vector[i] * part))
     return True
 
 

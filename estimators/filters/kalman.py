@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import method
+from ...core.jit.lanes import padded
 from ...core.jit.memory import length, scratch
-from ..models.backlog import ROWS, catch_up, condition_later, open_turn, row_length
+from ..models.backlog import ROWS, catch_up, condition_later, open_turn
 from ..models.linear import LinearModel, decorrelate
 from .base import FaultChain, FilterOptions
 
@@ -16,7 +17,7 @@ class Kalman(NamedTuple):
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats, r: int) -> bool:
-        parts, backlog = scratch(model.width, model.part), scratch(ROWS, row_length(model.size))
+        parts, backlog = scratch(model.width, model.part), scratch(ROWS, padded(model.size))
         stop = open_turn(model, backlog, readings, r)
         for row in range(r, stop):
             for i in range(decorrelate(model, epoch, readings[row], parts)):

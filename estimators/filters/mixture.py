@@ -11,11 +11,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, method
-from ...core.jit.lanes import LANES, Lanes, across, decay, load, root
+from ...core.jit.lanes import LANES, Lanes, across, decay, load, padded, root
 from ...core.jit.memory import Size, clear, length, rarely, scratch, unsigned
 from ...core.jit.rows import copy
 from ..models import factors
-from ..models.backlog import ROWS, catch_up, compare_behind, correct_later, open_turn, row_length
+from ..models.backlog import ROWS, catch_up, compare_behind, correct_later, open_turn
 from ..models.linear import (
     FAULT,
     PRIOR,
@@ -49,7 +49,7 @@ class NoiseMixture(NamedTuple):
 
     @method
     def update(self, model: LinearModel, epoch: int, estimate: Floats, readings: Floats, r: int) -> bool:
-        size, parts, backlog = model.size, scratch(model.width, model.part), scratch(ROWS, row_length(model.size))
+        size, parts, backlog = model.size, scratch(model.width, model.part), scratch(ROWS, padded(model.size))
         stop = open_turn(model, backlog, readings, r)
         for row in range(r, stop):
             count, faulty = decorrelate(model, epoch, readings[row], parts), readings[row, PRIOR]

@@ -1,27 +1,21 @@
 """Corrections of a large covariance that wait, so that one pass makes four: storing it is what takes the time.
 
 The steps here stand in for those of `linear`. The mean is always up to date, and the covariance after `catch_up`.
-A *backlog* has a row u for each correction that adds +- u u', and a last row with their signs and their count.
+A *backlog* is `scratch(ROWS, padded(size))`: a row u for each correction that adds +- u u', and one of their signs.
 """
 
 import math
 
 from ...core.arrays import Floats
 from ...core.jit.decorators import kernel, unless_unrolled
-from ...core.jit.lanes import LANES
-from ...core.jit.memory import Size, clear, fixed, length, resized, scratch, unrolled
+from ...core.jit.memory import Size, clear, fixed, length, scratch, unrolled
 from ...core.jit.rows import RANK, add_outer, add_rows, add_scaled, dot, set_scaled
 from . import factors
 from .linear import CANCELLING, Correction, LinearModel, compare, correct, is_certain, kalman_correction, unpack
 
 ROWS, _FOUR, _ONE = (fixed(count, count) for count in (RANK + 1, RANK, 1))
+_COUNT, _IN_USE = RANK, RANK + 1  # after the signs
 _LARGE = 32  # states, below which keeping the backlog costs more than it saves
-
-
-@kernel
-def row_length(size: Size) -> Size:
-    """For `scratch(ROWS, row_length(size))`, whose rows then start on cache lines."""
-    return resized(size, length(size) + LANES - 1 & -LANES)
 
 
 @kernel
@@ -32,8 +26,9 @@ def open_turn(model: LinearModel, backlog: Floats, readings: Floats, r: int) -> 
     """
     if unrolled(model.size):
         return r + 1
-    backlog[RANK, RANK] = 0
-    return r + 1 if model.sensing.unscented or length(model.size) < _LARGE else len(readings)
+    stop = r + 1 if model.sensing.unscented or length(model.size) < _LARGE else len(readings)
+    backlog[RANK, _COUNT], backlog[RANK, _IN_USE] = 0, stop > r + 1
+    return stop
 
 
 @kernel
@@ -58,7 +53,8 @@ def condition_later(estimate: Floats, backlog: Floats, part: Floats, noise: floa
 
 @unless_unrolled
 def catch_up(estimate: Floats, backlog: Floats, size: Size) -> None:
-    P, signs, count, weights = unpack(estimate, size)[1], backlog[RANK], int(backlog[RANK, RANK]), scratch(_FOUR, _FOUR)
+    P, signs, weights = unpack(estimate, size)[1], backlog[RANK], scratch(_FOUR, _FOUR)
+    count = int(signs[_COUNT])
     if count == 1:
         add_outer(P, backlog[0], signs[0], size)
     elif count:
@@ -74,26 +70,26 @@ def catch_up(estimate: Floats, backlog: Floats, size: Size) -> None:
             else:
                 for i in range(top, length(size)):
                     add_rows(P[i:], weights[i - top :], backlog, _ONE, size)
-    signs[RANK] = 0
+    signs[_COUNT] = 0
 
 
 @unless_unrolled
 def _allow_for(backlog: Floats, part: Floats, cross: Floats, size: Size) -> bool:
     """Bring P h up to date. Returns whether it was not."""
-    for k in range(int(backlog[RANK, RANK])):
+    for k in range(int(backlog[RANK, _COUNT])):
         add_scaled(cross, backlog[k], backlog[RANK, k] * dot(backlog[k], part, size), size)
-    return backlog[RANK, RANK] > 0
+    return backlog[RANK, _COUNT] > 0
 
 
 @unless_unrolled
 def _put_off(estimate: Floats, backlog: Floats, cross: Floats, by: Correction, size: Size) -> bool:
     """Returns whether it could. If not, nothing waits any more."""
-    (mean, P), count = unpack(estimate, size), int(backlog[RANK, RANK])
-    plain = length(size) >= _LARGE and by.left >= CANCELLING and not factors.is_factored(P, size)
+    (mean, P), count = unpack(estimate, size), int(backlog[RANK, _COUNT])
+    plain = backlog[RANK, _IN_USE] > 0 and by.left >= CANCELLING and not factors.is_factored(P, size)
     if plain:
         add_scaled(mean, cross, by.step, size)
         set_scaled(backlog[count], cross, math.sqrt(abs(by.shrink)), size)
-        backlog[RANK, count], backlog[RANK, RANK] = -math.copysign(1.0, by.shrink), count + 1
+        backlog[RANK, count], backlog[RANK, _COUNT] = -math.copysign(1.0, by.shrink), count + 1
     if not plain or count + 1 == RANK:
         catch_up(estimate, backlog, size)
     return plain

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, aligned_rows
 from ...core.jit.decorators import kernel, method
-from ...core.jit.lanes import LANES, aligned
+from ...core.jit.lanes import LANES
 from ...core.jit.memory import Size, fixed, length, scratch, unrolled, unsigned, view
 from ...core.jit.rows import copy
 from ...core.pipeline import Span
@@ -42,7 +42,7 @@ class ErrorSums(NamedTuple):
     def advance(self, span: Span) -> bool:
         records, size, extent = self.records, self.size, record_length(self.size)
         agents, total = records.shape[1], span.epochs * records.shape[1]
-        truths, space, t, agent = scratch(_EIGHT, size), aligned(self.space), 0, 0
+        truths, space, t, agent = scratch(_EIGHT, size), self.space, 0, 0
         found = view(space, room(size), (total + LANES - 1) // LANES, _FOUND * LANES)
         for group in range(len(found) if len(self.truth) else 0):
             some = view(records, group * LANES * extent, min(LANES, total - group * LANES), extent)
@@ -67,7 +67,7 @@ class ErrorSums(NamedTuple):
 
 
 def working_space(size: Size, records: Floats) -> Floats:
-    return np.zeros(room(size) + (records[..., 0].size + LANES) * _FOUND + LANES)
+    return aligned_rows(1, room(size) + (records[..., 0].size + LANES) * _FOUND)[0]
 
 
 @kernel

@@ -84,14 +84,10 @@ class Tuning:
             excesses = [self._excess(pilot) for pilot in pilots]
             if excesses[-1] <= 0:
                 break
-            pace = (excesses[-3] - excesses[-1]) / 2 if len(pilots) >= _DOUBLINGS else math.inf
+            pace = (excesses[-3] - excesses[-1]) / 2 if len(pilots) > _DOUBLINGS else math.inf
             if pace * math.log2(self.rates.most / rate) < excesses[-1]:
-                # One doubling less will do if the error is twice as far off as allowed, and did fall faster at first.
-                plain = excesses[-1] > self.within - 1 and excesses[0] - excesses[1] > 2 * abs(pace)
-                whole = self._borne_out(pilots) if plain or len(pilots) > _DOUBLINGS else None
-                if whole or len(pilots) > _DOUBLINGS:
-                    self.rates = self.rates._replace(most=rate)
-                    return whole
+                self.rates = self.rates._replace(most=rate)
+                return self._borne_out(pilots)
             rate *= 2
         return None
 

@@ -200,9 +200,9 @@ def planned_with(monkeypatch, error):
 
 def test_an_error_that_levels_off_far_above_the_factor_is_confirmed_at_a_low_rate_and_the_note_says_so(monkeypatch):
     result = planned_with(monkeypatch, lambda rate, trials: 1.3 + trials / 1000 + (80 / rate) ** 3)
-    assert result.search.groupby("trials")["rate"].max().to_dict() == {6: 800, 40: 200}
+    assert result.search.groupby("trials")["rate"].max().to_dict() == {6: 1600, 40: 200}
     assert result.plan["note"][0] == (
-        "Not reached at any rate up to 800 on 6 of the 40 trials, whose error had levelled off."
+        "Not reached at any rate up to 1600 on 6 of the 40 trials, whose error had levelled off."
         " On all, up to 200, the closest was a factor of 1.4."
     )
 
@@ -213,6 +213,7 @@ def test_an_error_that_levels_off_far_above_the_factor_is_confirmed_at_a_low_rat
         (lambda rate, trials: (1.3 if trials < 40 else 1.09) + (100 / rate) ** 2, 1000),  # an unlucky pilot
         (lambda rate, trials: 1.5 if rate < 1200 else 1.0, 1200),  # not level: it has yet to start falling
         (lambda rate, trials: 3 if rate < 150 else 1.15 if rate < 1200 else 1.0, 1200),  # a pause near the factor
+        (lambda rate, trials: 3 if rate < 150 else 1.5 if rate < 1200 else 1.0, 1200),  # and one far from it
     ],
 )
 def test_a_protocol_that_only_seems_to_level_off_is_still_found(monkeypatch, error, found):
