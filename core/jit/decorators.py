@@ -8,7 +8,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import config, njit, types
@@ -29,7 +29,7 @@ _methods: set[str] = set()
 
 def kernel(function: Function) -> Function:
     if list(inspect.signature(function).parameters)[-1:] == ["size"]:
-        return _by_size(function, unrolled=function)
+        return _by_size(function, unrolled=function, general=function)
     return register_jitable(**_KERNEL)(function)
 
 
@@ -39,22 +39,26 @@ def accessor(function: Function) -> Function:
 
 
 def unless_unrolled(function: Function) -> Function:
-    """A kernel whose last argument is a `Size`. Where that is part of the type, it compiles to a mere False."""
+    """A kernel whose last argument is a `Size`. Where that is part of the type, it is a mere False."""
 
     def skip(*_: Any) -> bool:
         return False
 
-    return _by_size(function, unrolled=skip)
+    @functools.wraps(function)
+    def uncompiled(*arguments: Any) -> Any:
+        return not isinstance(arguments[-1], tuple) and function(*arguments)
+
+    return _by_size(cast(Function, uncompiled), unrolled=skip, general=function)
 
 
-def _by_size(function: Function, unrolled: Callable[..., Any]) -> Function:
+def _by_size(function: Function, unrolled: Callable[..., Any], general: Callable[..., Any]) -> Function:
     """Code for any size has loops of its own, so inlining it everywhere gains nothing and takes long to compile."""
 
     def small(*kinds: Any) -> Any:
         return unrolled if isinstance(kinds[-1], types.BaseTuple) else None
 
     def large(*kinds: Any) -> Any:
-        return None if isinstance(kinds[-1], types.BaseTuple) else function
+        return None if isinstance(kinds[-1], types.BaseTuple) else general
 
     overload(function, strict=False, jit_options=_KERNEL)(small)
     overload(function, strict=False, jit_options=_KERNEL | {"forceinline": False})(large)
