@@ -21,9 +21,10 @@ demo: install
 	$(BIN)/gossipsense sweep ring --vary gossip.rate=4,8,16,32,64,128,192,256 --out results/demo
 
 # The tests start many processes, which need not each turn the source into bytecode where Python may not write it.
+# Two workers fill two cores, so idle BLAS threads would only take their time.
 test: $(VENV)/.developing
 	$(BIN)/python -m compileall -q $(FOLDERS) gossipsense
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # A few tests with each dependency at its lower bound. `make test-lowest LOWEST_TESTS=...` runs others.
 LOWEST := build/lowest

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ settings.load_profile("quick")
 providers._get_local_constants = lambda: providers._local_constants
 # The tests fill both cores already, so a second process for compiling would only add its imports.
 ahead.cores = lambda: 1
+# The compiler leaves millions of live objects, and searching them for garbage took up to a sixth of the time.
+gc.set_threshold(50_000, 20, 100)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
